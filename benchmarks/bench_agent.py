@@ -18,9 +18,9 @@ from moto.server import ThreadedMotoServer
 
 import ctgcad
 from benchmarks.measuring import Row, data_folder
-from ctgcad import wire
+from ctgcad.cloud import wire
 from ctgcad.recording import SAMPLE_RATE_HZ
-from ctgcad_cli.local.account import REGION, LocalAccount
+from ctgcad_cli.local.aws.account import REGION, LocalAccount
 
 _BED_COUNT = 100
 _BACKLOG_S = 30 * 60

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.measuring import Row
-from ctgcad_cli.local.processes import PlatformError, ctgcad_command
+from ctgcad_cli.local.host.processes import PlatformError, ctgcad_command
 
 _WATCHED_S = 30
 

@@ -17,7 +17,8 @@ import psutil
 
 import ctgcad
 from benchmarks.measuring import Row, data_folder
-from ctgcad import Recording, wire
+from ctgcad import Recording
+from ctgcad.cloud import wire
 
 _TARGET_PER_S = 100
 _TARGET_P99_MS = 50

@@ -13,12 +13,12 @@ import numpy as np
 
 from benchmarks.measuring import Row, data_folder
 from benchmarks.metering import Meter
-from ctgcad import wire
+from ctgcad.cloud import wire
 from ctgcad.formats import read
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
 from ctgcad_cli.local.hospital import Hospital
+from ctgcad_cli.local.host.processes import PlatformError
 from ctgcad_cli.local.platform import LocalPlatform
-from ctgcad_cli.local.processes import PlatformError
 
 _HOUR_SAMPLES = 3600 * SAMPLE_RATE_HZ
 _UPDATE_SAMPLES = 10 * SAMPLE_RATE_HZ

@@ -20,15 +20,15 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 
 import ctgcad
 from benchmarks.measuring import MissingDataError, Row, data_folder, median_times_s, peak_allocated_mb
-from ctgcad import database, wire
-from ctgcad.database import Connection, recordings
-from ctgcad.database.assessments import save_assessments
-from ctgcad.database.schema import migrate
-from ctgcad.deployment import database_login
+from ctgcad.cloud import database, wire
+from ctgcad.cloud.database import Connection, recordings
+from ctgcad.cloud.database.assessments import save_assessments
+from ctgcad.cloud.database.schema import migrate
+from ctgcad.cloud.deployment import database_login
 from ctgcad.recording import SAMPLE_RATE_HZ, Recording
-from ctgcad_cli.local.postgres import ADMINISTRATOR, PORT, Postgres
+from ctgcad_cli.local.host.postgres import ADMINISTRATOR, PORT, Postgres
 from lambdas import api
-from lambdas.runtime import Event
+from lambdas.shared.runtime import Event
 
 _BED_COUNT = 30
 _REFRESH_COUNT = 9

@@ -9,10 +9,10 @@ from typing import Any
 
 import psutil
 
-from ctgcad_cli.local.account import AwsCall, Proceed
+from ctgcad_cli.local.aws.account import AwsCall, Proceed
 from ctgcad_cli.local.hospital import Hospital
+from ctgcad_cli.local.host.postgres import PORT
 from ctgcad_cli.local.platform import LocalPlatform
-from ctgcad_cli.local.postgres import PORT
 
 STAGES = ("convert", "denoise", "assess")
 _SOCKET_NAME = f".s.PGSQL.{PORT}"

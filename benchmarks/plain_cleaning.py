@@ -10,7 +10,7 @@ GOOD, MISSING, OUT_OF_RANGE, SPIKE, HALVING, DOUBLING, MATERNAL = range(7)
 
 
 @dataclass
-class _Part:
+class _Stretch:
     start: int
     end: int
     size: int
@@ -49,8 +49,8 @@ def clean_plainly(recorded: list[float]) -> tuple[list[float], list[int]]:
     return fhr, quality
 
 
-def _parts(fhr: list[float], longest_gap: int) -> list[_Part]:
-    parts: list[_Part] = []
+def _parts(fhr: list[float], longest_gap: int) -> list[_Stretch]:
+    parts: list[_Stretch] = []
     for index, bpm in enumerate(fhr):
         if isnan(bpm):
             continue
@@ -58,11 +58,11 @@ def _parts(fhr: list[float], longest_gap: int) -> list[_Part]:
             parts[-1].end = index + 1
             parts[-1].size += 1
         else:
-            parts.append(_Part(index, index + 1, 1))
+            parts.append(_Stretch(index, index + 1, 1))
     return parts
 
 
-def _is_trusted(fhr: list[float], stretches: list[_Part], index: int) -> bool:
+def _is_trusted(fhr: list[float], stretches: list[_Stretch], index: int) -> bool:
     stretch = stretches[index]
     is_island = 0 < index < len(stretches) - 1 and _stands_out(
         fhr[stretch.start] - fhr[stretches[index - 1].end - 1],
@@ -76,7 +76,7 @@ def _stands_out(opening_step: float, closing_step: float) -> bool:
 
 
 def _trusted_sides(
-    fhr: list[float], parts: list[_Part], is_trusted: list[bool], reach: int
+    fhr: list[float], parts: list[_Stretch], is_trusted: list[bool], reach: int
 ) -> list[tuple[float, float]]:
     """The nearest trusted rates before and after each part that is not trusted itself."""
     befores, afters = [nan] * len(parts), [nan] * len(parts)
@@ -95,7 +95,7 @@ def _trusted_sides(
     return list(zip(befores, afters, strict=True))
 
 
-def _judge(fhr: list[float], stretches: list[_Part], index: int, before: float, after: float) -> int:
+def _judge(fhr: list[float], stretches: list[_Stretch], index: int, before: float, after: float) -> int:
     stretch = stretches[index]
     opening, closing = fhr[stretch.start], fhr[stretch.end - 1]
     if _stands_out(opening - before, closing - after):
@@ -116,7 +116,7 @@ def _judge(fhr: list[float], stretches: list[_Part], index: int, before: float, 
     return OUT_OF_RANGE if is_unusual and stretch.size < 240 else GOOD
 
 
-def _discard(fhr: list[float], quality: list[int], part: _Part, code: int) -> None:
+def _discard(fhr: list[float], quality: list[int], part: _Stretch, code: int) -> None:
     for index in range(part.start, part.end):
         if quality[index] == GOOD:
             fhr[index], quality[index] = nan, code

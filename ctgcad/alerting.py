@@ -7,6 +7,10 @@ from typing import Literal
 from pydantic import BaseModel
 
 from ctgcad.assessment import Assessment
+from ctgcad.thresholds import BASELINE_MINUTES
+
+_HIGH_RISK_FOR_MINUTES = 10
+_LOST_FOR_MINUTES = 5
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,8 @@ def _is_high_risk(assessment: Assessment) -> bool | None:
 
 def _has_lost_signal(assessment: Assessment) -> bool:
     quality = assessment.quality
-    is_patchy = assessment.duration_s >= 600 and quality.recent_usable_fraction < 0.25
-    return quality.signal_lost_for_s >= 300 or is_patchy
+    is_patchy = assessment.duration_s >= 60 * BASELINE_MINUTES and quality.recent_usable_fraction < 0.25
+    return quality.signal_lost_for_s >= 60 * _LOST_FOR_MINUTES or is_patchy
 
 
 def _describe_pathological(assessment: Assessment) -> str:
@@ -42,19 +46,27 @@ def _describe_pathological(assessment: Assessment) -> str:
 def _describe_high_risk(assessment: Assessment) -> str:
     risk = assessment.risk
     return (
-        f"The estimated risk of {risk.outcome} has been high for 10 minutes, and is {risk.probability:.0%}."
+        f"The estimated risk of {risk.outcome} has been high for {_HIGH_RISK_FOR_MINUTES} minutes, "
+        f"and is {risk.probability:.0%}."
     )
 
 
 def _describe_lost_signal(_: Assessment) -> str:
     return (
-        "The fetal heart rate has been lost for 5 minutes, or for most of the last 10. Check the transducer."
+        f"The fetal heart rate has been lost for {_LOST_FOR_MINUTES} minutes, "
+        f"or for most of the last {BASELINE_MINUTES}. Check the transducer."
     )
 
 
 RULES = (
     Rule("pathological", _is_pathological, _describe_pathological, raise_after_s=0, clear_after_s=900),
-    Rule("high_risk", _is_high_risk, _describe_high_risk, raise_after_s=600, clear_after_s=900),
+    Rule(
+        "high_risk",
+        _is_high_risk,
+        _describe_high_risk,
+        raise_after_s=60 * _HIGH_RISK_FOR_MINUTES,
+        clear_after_s=900,
+    ),
     Rule("signal_loss", _has_lost_signal, _describe_lost_signal, raise_after_s=0, clear_after_s=600),
 )
 

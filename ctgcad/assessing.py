@@ -3,7 +3,7 @@
 from ctgcad.assessment import Assessment, ModelIdentity, Risk
 from ctgcad.errors import CtgError
 from ctgcad.inference import RiskModel, load_model
-from ctgcad.reading import Reading, interpret
+from ctgcad.interpretation import Reading, interpret
 from ctgcad.recording import Recording
 
 

@@ -12,11 +12,11 @@ DecelerationType: TypeAlias = Literal["early", "variable", "late", "prolonged"]
 MaskReason: TypeAlias = Literal["maternal", "halving", "doubling", "spike", "out_of_range"]
 
 
-class _Part(BaseModel):
+class _FrozenModel(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class MaskedSpan(_Part):
+class MaskedSpan(_FrozenModel):
     """Recorded FHR that was not believed."""
 
     reason: MaskReason
@@ -24,7 +24,7 @@ class MaskedSpan(_Part):
     end_s: float
 
 
-class Quality(_Part):
+class Quality(_FrozenModel):
     usable_fraction: float
     """Share of the whole input with believable FHR."""
     recent_usable_fraction: float
@@ -34,7 +34,7 @@ class Quality(_Part):
     masked: list[MaskedSpan]
 
 
-class Event(_Part):
+class Event(_FrozenModel):
     kind: EventKind
     type: DecelerationType | None = None
     """Decelerations only."""
@@ -46,7 +46,7 @@ class Event(_Part):
     """Distance of the peak from the baseline, always positive: bpm, or UC units for a contraction."""
 
 
-class Measures(_Part):
+class Measures(_FrozenModel):
     """The fetus at the end of the input. `None` where the signal does not show it."""
 
     variability_bpm: float | None = None
@@ -56,7 +56,7 @@ class Measures(_Part):
     sinusoidal: bool = False
 
 
-class Finding(_Part):
+class Finding(_FrozenModel):
     """One reason for the category, with the stretch of trace that shows it."""
 
     code: str
@@ -66,19 +66,19 @@ class Finding(_Part):
     end_s: float
 
 
-class Figo(_Part):
+class Figo(_FrozenModel):
     category: Category
     reasons: list[str]
     findings: list[Finding]
 
 
-class RiskFactor(_Part):
+class RiskFactor(_FrozenModel):
     text: str
     direction: Literal["raises", "lowers"]
     log_odds: float
 
 
-class Risk(_Part):
+class Risk(_FrozenModel):
     probability: float | None
     outcome: str = "pH < 7.15"
     withheld_because: str | None = None
@@ -87,12 +87,12 @@ class Risk(_Part):
     factors: list[RiskFactor] = []
 
 
-class ModelIdentity(_Part):
+class ModelIdentity(_FrozenModel):
     name: str
     version: str
 
 
-class Assessment(_Part):
+class Assessment(_FrozenModel):
     """Times are seconds from the recording's first sample."""
 
     schema_version: Literal[1] = 1

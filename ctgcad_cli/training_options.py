@@ -11,7 +11,7 @@ from ctgcad.errors import CtgError
 
 if TYPE_CHECKING:
     from sagemaker_jobs.progress import Progress
-    from sagemaker_jobs.recipes.settings import Settings
+    from sagemaker_jobs.training.recipes.settings import Settings
 
 _Item = TypeVar("_Item")
 
@@ -49,7 +49,7 @@ SetOption = Annotated[
 
 
 def parse_settings(assignments: Sequence[str] | None, **options: object) -> "Settings":
-    from sagemaker_jobs.recipes.settings import Settings
+    from sagemaker_jobs.training.recipes.settings import Settings
 
     given = {name: value for name, value in options.items() if value is not None}
     for assignment in assignments or ():

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ctgcad.deployment import HOSPITAL_ID_PATTERN
+from ctgcad.cloud.deployment import HOSPITAL_ID_PATTERN
 from infra.sizes import HospitalSizes, Settings
 
 # The id is part of a bucket's name, which has at most 63 characters.

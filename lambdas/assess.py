@@ -3,17 +3,17 @@
 from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import ValidationError
 
-from ctgcad import wire
 from ctgcad.assessing import assess_by_rules
 from ctgcad.assessment import Assessment
-from ctgcad.database import alerts, recordings
-from ctgcad.database.assessments import save_assessments
-from ctgcad.messages import Work
+from ctgcad.cloud import wire
+from ctgcad.cloud.database import alerts, recordings
+from ctgcad.cloud.database.assessments import save_assessments
+from ctgcad.cloud.messages import Work
 from ctgcad.recording import Recording
-from lambdas.batches import process_queue_batch
-from lambdas.metrics import emit_counts
-from lambdas.notifying import AlertingEnvironment, publish_alerts
-from lambdas.runtime import Event, Handler, Runtime, describe_failure, logger
+from lambdas.shared.batches import process_queue_batch
+from lambdas.shared.metrics import emit_counts
+from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
+from lambdas.shared.runtime import Event, Handler, Runtime, describe_failure, logger
 
 _ENDPOINT_LIMIT_BYTES = 6 * 2**20
 _ENDPOINT_DOWN = "The model could not be reached. The rule-based reading still stands."

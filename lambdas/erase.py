@@ -5,13 +5,13 @@ The database goes last, so that a run which fails part-way can be repeated and f
 
 import hashlib
 
-from ctgcad import object_keys, quarantine
-from ctgcad.database import Connection, recordings, research
-from ctgcad.database.audit import log_action
-from ctgcad.messages import Erased, Erasure
-from lambdas.manifests import CleanBucketEnvironment, write_manifest_if_stale
-from lambdas.runtime import Event, Handler, Runtime
-from lambdas.versions import delete_versions, list_versions
+from ctgcad.cloud import object_keys, quarantine
+from ctgcad.cloud.database import Connection, recordings, research
+from ctgcad.cloud.database.audit import log_action
+from ctgcad.cloud.messages import Erased, Erasure
+from lambdas.shared.manifests import CleanBucketEnvironment, write_manifest_if_stale
+from lambdas.shared.runtime import Event, Handler, Runtime
+from lambdas.shared.versions import delete_versions, list_versions
 
 
 class EraseEnvironment(CleanBucketEnvironment):

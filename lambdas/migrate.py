@@ -4,9 +4,9 @@ import json
 
 from psycopg import OperationalError
 
-from ctgcad import database
-from ctgcad.database.schema import limit_connections, migrate
-from lambdas.runtime import DatabaseAddress, Event, Handler, Runtime, logger
+from ctgcad.cloud import database
+from ctgcad.cloud.database.schema import limit_connections, migrate
+from lambdas.shared.runtime import DatabaseAddress, Event, Handler, Runtime, logger
 
 
 class MigrateEnvironment(DatabaseAddress):

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from ctgcad.errors import CtgError
-from lambdas.runtime import Environment, Event, Handler, Runtime, describe_failure, logger
+from lambdas.shared.runtime import Environment, Event, Handler, Runtime, describe_failure, logger
 
 if TYPE_CHECKING:
     from mypy_boto3_s3 import S3Client

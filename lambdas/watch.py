@@ -1,10 +1,10 @@
 """Watch: each minute, does what no arriving record would prompt."""
 
-from ctgcad.database import Connection, alerts, recordings, research
-from ctgcad.messages import Work, send_messages
-from lambdas.manifests import CleanBucketEnvironment, write_manifest_if_stale
-from lambdas.notifying import AlertingEnvironment, publish_alerts
-from lambdas.runtime import Event, Handler, Runtime
+from ctgcad.cloud.database import Connection, alerts, recordings, research
+from ctgcad.cloud.messages import Work, send_messages
+from lambdas.shared.manifests import CleanBucketEnvironment, write_manifest_if_stale
+from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
+from lambdas.shared.runtime import Event, Handler, Runtime
 
 _ABANDONED_AFTER_S = 12 * 3600
 _MOST_RETRIES_AT_ONCE = 200

@@ -8,17 +8,17 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 
 import ctgcad
+from onprem_agent.admin.status import Report
 from onprem_agent.config import AgentConfig
-from onprem_agent.follower import Surroundings
-from onprem_agent.ledger import Ledger
+from onprem_agent.exports.follower import Surroundings
+from onprem_agent.exports.watcher import Watcher
 from onprem_agent.problems import Problems
 from onprem_agent.pseudonyms import Pseudonyms, load_or_make_key
-from onprem_agent.sender import Sender
-from onprem_agent.spool import Spool
-from onprem_agent.state import State, sole_use
-from onprem_agent.status import Report
-from onprem_agent.stream import Stream
-from onprem_agent.watcher import Watcher
+from onprem_agent.store.ledger import Ledger
+from onprem_agent.store.spool import Spool
+from onprem_agent.store.state import State, sole_use
+from onprem_agent.upload.sender import Sender
+from onprem_agent.upload.stream import Stream
 
 logger = logging.getLogger(__name__)
 

@@ -12,11 +12,11 @@ from typing import TypeVar
 
 from ctgcad.errors import CtgError
 from ctgcad.inference.folder import DESCRIPTION_FILE, read_folder
-from sagemaker_jobs.labours import load_labours
+from sagemaker_jobs.data.labours import load_labours
 from sagemaker_jobs.progress import Progress
-from sagemaker_jobs.recipes.catalogue import TABULAR, find_recipe
-from sagemaker_jobs.recipes.settings import Settings
-from sagemaker_jobs.training import train, write_files
+from sagemaker_jobs.training.fitting import train, write_files
+from sagemaker_jobs.training.recipes.catalogue import TABULAR, find_recipe
+from sagemaker_jobs.training.recipes.settings import Settings
 
 _Item = TypeVar("_Item")
 _CHANNEL_NAMES = ("training", "train")
@@ -29,8 +29,8 @@ def train_to_folder(
     _check_destination(folder)
     if settings.recipe == TABULAR:
         # No other recipe needs scikit-learn.
-        from sagemaker_jobs.tabular.recipe import train_on_table
-        from sagemaker_jobs.tabular.table import read_table
+        from sagemaker_jobs.training.tabular.recipe import train_on_table
+        from sagemaker_jobs.training.tabular.table import read_table
 
         table = read_table(data)
         if table.skipped_count:

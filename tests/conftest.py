@@ -72,7 +72,7 @@ def run_ctgcad():
 @pytest.fixture(scope="session")
 def postgres():
     """A real PostgreSQL server."""
-    from ctgcad_cli.local.postgres import Postgres
+    from ctgcad_cli.local.host.postgres import Postgres
 
     with Postgres() as server:
         yield server
@@ -81,9 +81,9 @@ def postgres():
 @pytest.fixture(scope="session")
 def new_hospital(postgres):
     """Admits a hospital with no rows yet, and returns the environment by which its functions sign in."""
-    from ctgcad.database import connect
-    from ctgcad.database.schema import migrate
-    from ctgcad_cli.local.postgres import ADMINISTRATOR, PORT
+    from ctgcad.cloud.database import connect
+    from ctgcad.cloud.database.schema import migrate
+    from ctgcad_cli.local.host.postgres import ADMINISTRATOR, PORT
 
     hospital_ids = []
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctgcad.cleaning.quality import SampleQuality
-from ctgcad.cleaning.spans import Indices, Mask
 from ctgcad.cleaning.stretches import JUMP_BPM, link_pieces
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import Indices, Mask
+from ctgcad.thresholds import LOWEST_NORMAL_BPM
 
 LOWEST_USUAL_BPM = 50
 HIGHEST_USUAL_BPM = 200
@@ -24,7 +25,6 @@ _LONGEST_DOUBTED = 5 * 60 * SAMPLE_RATE_HZ
 _LONGEST_MATERNAL = 3 * 60 * SAMPLE_RATE_HZ
 _RATIO_TOLERANCE = 0.1
 _HIGHEST_MATERNAL_BPM = 125
-_LOWEST_FETAL_BPM = 110
 _LOWEST_DOUBLED_MOTHER_BPM = 170
 _MATERNAL_MARGIN_BPM = 15
 _FAR = 2**40
@@ -89,7 +89,7 @@ def judge_pieces(
 
 def _is_mother_doubled(stretch: Signal, mhr: Signal, fetal_bpm: float) -> bool:
     """A fetus is often near twice its mother's rate, so this must also be a leap from a normal rate."""
-    if not _LOWEST_FETAL_BPM < fetal_bpm < stretch[0] or np.nanmean(stretch) < _LOWEST_DOUBLED_MOTHER_BPM:
+    if not LOWEST_NORMAL_BPM < fetal_bpm < stretch[0] or np.nanmean(stretch) < _LOWEST_DOUBLED_MOTHER_BPM:
         return False
     error = np.abs(stretch / mhr / 2 - 1)
     return bool(np.count_nonzero(error < _RATIO_TOLERANCE) > np.count_nonzero(error >= _RATIO_TOLERANCE))
@@ -100,7 +100,7 @@ def _looks_maternal(stretch: Signal, fetal_bpm: float) -> bool:
     ceiling_bpm = min(fetal_bpm - _MATERNAL_MARGIN_BPM, _HIGHEST_MATERNAL_BPM)
     return (
         len(stretch) <= _LONGEST_MATERNAL
-        and fetal_bpm > _LOWEST_FETAL_BPM
+        and fetal_bpm > LOWEST_NORMAL_BPM
         and bool(np.fmax.reduce(stretch) < ceiling_bpm)
     )
 

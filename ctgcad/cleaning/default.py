@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 from ctgcad.cleaning.artefacts import find_spikes, judge_pieces
 from ctgcad.cleaning.maternal import follows_mother
 from ctgcad.cleaning.quality import SampleQuality
-from ctgcad.cleaning.spans import Indices, Mask, indices_within
 from ctgcad.cleaning.stretches import unbroken_pieces
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import Indices, Mask, indices_within
+from ctgcad.thresholds import HIGHEST_POSSIBLE_BPM, LOWEST_POSSIBLE_BPM
 
 CLEANING_VERSION = 1
 """Stored with cleaned samples. Raise it whenever `clean` would give another result."""
 
-LOWEST_POSSIBLE_BPM = 25
-HIGHEST_POSSIBLE_BPM = 300
 LONGEST_FILLED_GAP = 15 * SAMPLE_RATE_HZ
 
 

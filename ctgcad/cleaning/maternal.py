@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ctgcad.cleaning.spans import Indices, Mask, Values, indices_within, runs
 from ctgcad.cleaning.stretches import link_pieces, unbroken_pieces
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import Indices, Mask, Values, indices_within, runs
 
 _SAME_BPM = 4
 _NEAR_BPM = 15

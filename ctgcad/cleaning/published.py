@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ctgcad.cleaning.artefacts import HIGHEST_USUAL_BPM, LOWEST_USUAL_BPM
-from ctgcad.cleaning.spans import bridge, indices_within, moving_mean, runs
 from ctgcad.cleaning.stretches import JUMP_BPM
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import bridge, indices_within, moving_mean, runs
 
 FillMethod: TypeAlias = Literal["rolling_mean", "linear", "spline"]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctgcad.cleaning.spans import Indices, Mask
 from ctgcad.recording import Signal
+from ctgcad.spans import Indices, Mask
 
 JUMP_BPM = 25
 

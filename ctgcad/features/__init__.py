@@ -11,8 +11,8 @@ from ctgcad.clinical import ClinicalContext
 from ctgcad.features.controls import control_features
 from ctgcad.features.labour import labour_features
 from ctgcad.features.published import established_features, hybrid_features, rcog_features
-from ctgcad.reading import Reading, interpret
-from ctgcad.reading.grid import SAMPLES_PER_MINUTE
+from ctgcad.interpretation import Reading, interpret
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE
 from ctgcad.recording import Recording
 
 FeatureSet: TypeAlias = Literal["labour", "hybrid", "rcog", "established", "controls"]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctgcad.clinical import ClinicalContext
 from ctgcad.features.window import HOUR
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 
 
 def control_features(reading: Reading, context: ClinicalContext) -> dict[str, float]:

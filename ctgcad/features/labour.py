@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from ctgcad.cleaning.spans import Mask, Values, moving_mean
 from ctgcad.clinical import ClinicalContext
 from ctgcad.features.window import Window
-from ctgcad.reading import Reading
-from ctgcad.reading.grid import block_means
+from ctgcad.interpretation import Reading
+from ctgcad.interpretation.grid import block_means
 from ctgcad.recording import SAMPLE_RATE_HZ
+from ctgcad.spans import Mask, Values, moving_mean
+from ctgcad.thresholds import EVENT_BPM, PATHOLOGICAL_BELOW_BPM
 
 HORIZONS_S = {"recent": 600, "hour": 3600}
 """A second counts 1/e as much once this much signal has followed it."""
@@ -27,7 +28,6 @@ CONDITIONS = (
     "prelabour_rupture",
 )
 
-_DECELERATION_BPM = 15
 _SMOOTH_STEP_BPM = 1.5
 _USUAL_STEP_BPM = 2
 _LEAST_STEP_BPM = 0.2
@@ -56,7 +56,7 @@ def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, flo
     step = moving_mean(steps, 7)
     smoothness = np.log((_USUAL_STEP_BPM + _LEAST_STEP_BPM) / (step + _LEAST_STEP_BPM))
     dip = np.maximum(baseline - rate, 0)
-    is_dipping = dip > _DECELERATION_BPM
+    is_dipping = dip > EVENT_BPM
     is_contracting, has_contractions, contraction_peaks = _contractions(window, len(rate))
     measures = {
         "spread_bpm": np.sqrt(np.maximum(means(rate**2) - means(rate) ** 2, 0)),
@@ -67,7 +67,7 @@ def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, flo
         "dip_smoothness": weights
         @ np.where(is_dipping & has_step, smoothness, 0)
         / (weights @ (is_dipping & has_step) + _LEAST_S),
-        "under_100_share": means(rate < 100),
+        "under_100_share": means(rate < PATHOLOGICAL_BELOW_BPM),
         "over_150_bpm": means(np.maximum(rate - 150, 0)),
         "resting_dip_bpm": means(dip, has_contractions & ~is_contracting),
         "contractions_per_10min": 600 * means(contraction_peaks, has_contractions),

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ctgcad.cleaning.spans import Values, ratio, runs
 from ctgcad.clinical import ClinicalContext
 from ctgcad.features import variation
 from ctgcad.features.variation import mean_of_known
 from ctgcad.features.window import Window
-from ctgcad.reading import Reading
-from ctgcad.reading.excursions import offset_from_baseline
-from ctgcad.reading.grid import EPOCHS_PER_MINUTE, block_means
+from ctgcad.interpretation import Reading
+from ctgcad.interpretation.excursions import offset_from_baseline
+from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, block_means
 from ctgcad.recording import SAMPLE_RATE_HZ
+from ctgcad.spans import Values, ratio, runs
 
 
 def hybrid_features(reading: Reading, context: ClinicalContext) -> dict[str, float]:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ctgcad.cleaning.spans import Values, totals_before
 from ctgcad.features.window import Window
-from ctgcad.reading.grid import SAMPLES_PER_MINUTE
-from ctgcad.reading.variability import stv_by_minute
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE
+from ctgcad.interpretation.variability import stv_by_minute
+from ctgcad.spans import Values, totals_before
 
 BANDS_HZ = {"lf": (0.03, 0.15), "mf": (0.15, 0.5), "hf": (0.5, 1.0)}
 

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from ctgcad.assessment import Event
-from ctgcad.reading import Reading
-from ctgcad.reading.grid import SAMPLES_PER_MINUTE
-from ctgcad.reading.signal_quality import find_stuck
+from ctgcad.interpretation import Reading
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE
+from ctgcad.interpretation.signal_quality import find_stuck
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
 
 HOUR = 60 * SAMPLES_PER_MINUTE

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from ctgcad.errors import CtgError
 from ctgcad.recording import MAX_DURATION_S, SAMPLE_RATE_HZ, Signal
+from ctgcad.thresholds import HIGHEST_POSSIBLE_BPM, LOWEST_POSSIBLE_BPM
 
 MIN_RATE_HZ = 0.1
 MAX_RATE_HZ = 1000.0
 MAX_FILE_BYTES = 200_000_000
-POSSIBLE_BPM = (25, 300)
+POSSIBLE_BPM = (LOWEST_POSSIBLE_BPM, HIGHEST_POSSIBLE_BPM)
 
 # Keeps a rate such as 0.1, which floating point cannot hold, from landing one sample early.
 _ROUNDING = 1e-6

@@ -11,7 +11,7 @@ from typing import Any
 
 from ctgcad.errors import CtgError
 from ctgcad.formats import delimited
-from ctgcad.formats.delimited.header import recognise
+from ctgcad.formats.delimited.detection.header import recognise
 from ctgcad.formats.grid import MAX_FILE_BYTES
 from ctgcad.formats.profile import Profile
 from ctgcad.formats.source import Source

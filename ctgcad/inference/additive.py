@@ -13,7 +13,7 @@ from ctgcad.features import FeatureSet, feature_names, measure
 from ctgcad.features.wording import describe, finding_of
 from ctgcad.inference.folder import Stored
 from ctgcad.inference.scorer import Inputs
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 
 WEIGHTS_FILE = "weights.json"
 

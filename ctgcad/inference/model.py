@@ -17,7 +17,7 @@ from ctgcad.inference.additive import AdditiveScorer
 from ctgcad.inference.folder import Description, ModelFolder, read_folder
 from ctgcad.inference.scorer import Scorer, TooLittleSignalError
 from ctgcad.inference.withholding import reason_not_to_reassure, reason_to_withhold
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 
 BUNDLED_MODEL_FOLDER = Path(__file__).parent / "bundled"
 TRAINING_RECORDS_FILE = "training-records.txt"

@@ -10,7 +10,7 @@ from ctgcad.clinical import ClinicalContext
 from ctgcad.inference.folder import Stored
 from ctgcad.inference.network_inputs import NetworkInputs
 from ctgcad.inference.scorer import Inputs
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 
 NETWORK_FILE = "network.tflite"
 PREPARATION_FILE = "preparation.json"

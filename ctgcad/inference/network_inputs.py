@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ctgcad.cleaning import FillMethod, clean_as_published
-from ctgcad.cleaning.spans import bridge
 from ctgcad.clinical import ClinicalContext
 from ctgcad.features import FeatureSet, measure
 from ctgcad.images.fields import piecewise_means
@@ -14,8 +13,9 @@ from ctgcad.images.picture import colour
 from ctgcad.images.transforms import SHORTEST_SIGNAL, TRANSFORMS, make_image
 from ctgcad.inference.folder import Stored
 from ctgcad.inference.scorer import Inputs, TooLittleSignalError
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import bridge
 
 # "The whole trace" of the papers is at most 90 minutes. A limit keeps a day-long trace like those.
 _LONGEST_WINDOW_MINUTES = 90

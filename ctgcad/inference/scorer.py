@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ctgcad.clinical import ClinicalContext
 from ctgcad.errors import CtgError
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 
 Inputs: TypeAlias = dict[str, NDArray[Any]]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ctgcad.features.window import last_hour
-from ctgcad.reading import Reading
-from ctgcad.reading.grid import SAMPLES_PER_MINUTE
+from ctgcad.interpretation import Reading
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE
 from ctgcad.recording import Signal
 
 SHORTEST_TRACE_MINUTES = 15

@@ -9,7 +9,7 @@ from ctgcad.assessing import assess_fetuses
 from ctgcad.assessment import Assessment
 from ctgcad.images import scalogram_png
 from ctgcad.inference import RiskModel
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.recording import ANALYSIS_WINDOW_S, Recording
 from ctgcad.report.summary import spoken_duration
 from ctgcad.report.view import Trace, TrendPoint, trace_between, trend_step_s

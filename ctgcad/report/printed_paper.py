@@ -13,6 +13,7 @@ from ctgcad.report.contents import Contents
 from ctgcad.report.sheet import FAINT, PLOT_LEFT_CM, SOFT_INK, Block, Sheet
 from ctgcad.report.summary import MASK_NAMES
 from ctgcad.report.view import FetusTrace, Gap, Series
+from ctgcad.thresholds import HIGHEST_NORMAL_BPM, LOWEST_NORMAL_BPM
 
 _HEIGHT_CM = 15.2
 _FETUS_COLOURS = {1: "#101c33", 2: "#a02c88", 3: "#8a6400"}
@@ -79,7 +80,9 @@ class _Strip:
 
     def _grid(self) -> None:
         sheet, left, right = self.sheet, self.x(self.start_s), self.x(self.end_s)
-        sheet.box(left, right, self.fhr_y(160), self.fhr_y(110), "#eff6f0", zorder=0)
+        sheet.box(
+            left, right, self.fhr_y(HIGHEST_NORMAL_BPM), self.fhr_y(LOWEST_NORMAL_BPM), "#eff6f0", zorder=0
+        )
         for y, low, high, step in ((self.fhr_y, 50, 210, 20), (self.uc_y, 0, 100, 25)):
             for share, every_s, colour in ((0.5, 30, "#f6e4dc"), (1, 60, "#e6bdae"), (8, 600, "#cf9580")):
                 levels = np.append(np.arange(low, high, step * share), high)

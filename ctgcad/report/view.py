@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict
 
 from ctgcad.assessment import Category, Event, MaskedSpan
 from ctgcad.cleaning import SampleQuality
-from ctgcad.cleaning.spans import runs
-from ctgcad.reading import Reading
+from ctgcad.interpretation import Reading
 from ctgcad.recording import SAMPLE_RATE_HZ, Recording, Signal
+from ctgcad.spans import runs
 
 Samples: TypeAlias = list[float | None]
 

@@ -9,11 +9,11 @@ from pydantic_core import to_json
 from ctgcad.assessment import NOTICE, Assessment
 from ctgcad.report.contents import Contents
 from ctgcad.report.summary import summarise
-from ctgcad.report.web_files import WEB_FOLDER, join_scripts, join_styles
+from ctgcad.web.bundling import SHARED_FOLDER, join_scripts, join_styles
 
 
 def render_html(contents: Contents) -> bytes:
-    script, styles = join_scripts(WEB_FOLDER / "report.js"), join_styles([WEB_FOLDER])
+    script, styles = join_scripts(SHARED_FOLDER / "report.js"), join_styles([SHARED_FOLDER])
     policy = f"default-src 'none'; script-src {_hashed(script)}; style-src {_hashed(styles)}; img-src data:"
     data = {
         "format_version": 1,

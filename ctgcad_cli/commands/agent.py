@@ -12,7 +12,7 @@ from ctgcad.errors import CtgError
 from ctgcad_cli.output import EXIT_FAILURE, print_warning, printable
 
 if TYPE_CHECKING:
-    from onprem_agent.status import Status
+    from onprem_agent.admin.status import Status
 
 app = typer.Typer(help="Send a hospital's export files to its stream.")
 
@@ -29,7 +29,7 @@ def run(config: ConfigFile) -> None:
     """Follow the export folders and send their samples, until stopped."""
     from onprem_agent.config import load_config
     from onprem_agent.service import open_agent
-    from onprem_agent.stream import Stream
+    from onprem_agent.upload.stream import Stream
 
     settings = load_config(config)
     handler = logging.StreamHandler()
@@ -50,7 +50,7 @@ def run(config: ConfigFile) -> None:
 @app.command()
 def check(config: ConfigFile) -> None:
     """Test the configuration, key, exports, credentials and stream. Sends no sample."""
-    from onprem_agent.checking import check_agent
+    from onprem_agent.admin.checking import check_agent
     from onprem_agent.config import load_config
 
     has_failed = False
@@ -67,8 +67,8 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show the backlog and any problems. Exits 1 if there are some, or if the agent is not running."""
+    from onprem_agent.admin.status import read_status
     from onprem_agent.config import load_config
-    from onprem_agent.status import read_status
 
     found = read_status(load_config(config))
     print(found.model_dump_json() if as_json else "\n".join(_describe(found)))
@@ -87,8 +87,8 @@ def pseudonym(
     ] = None,
 ) -> None:
     """Work out a patient's pseudonym, for `ctgcad erase` and the API."""
+    from onprem_agent.admin.lookup import look_up_file, look_up_patient
     from onprem_agent.config import load_config
-    from onprem_agent.lookup import look_up_file, look_up_patient
 
     settings = load_config(config)
     if file is not None and identifier is None:

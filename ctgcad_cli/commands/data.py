@@ -27,7 +27,7 @@ def fetch(
     url: Annotated[str | None, typer.Option(help="A mirror's folder, in place of PhysioNet's.")] = None,
 ) -> None:
     """Download a data set, checking every file. Run it again to resume."""
-    from sagemaker_jobs import fetching
+    from sagemaker_jobs.data import fetching
 
     if name != "ctu-uhb":
         raise CtgError(f"{name}: no such data set; there is ctu-uhb")

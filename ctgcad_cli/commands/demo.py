@@ -54,6 +54,6 @@ def demo(
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
-    from ctgcad_cli.local.demo.running import run_demo
+    from ctgcad_cli.demo.running import run_demo
 
     raise typer.Exit(run_demo(paths or [], speed, port, exit_when_done=exit_when_done))

@@ -17,8 +17,8 @@ def doctor(
     """Check a deployment by sending a simulated trace through it. Alerts nobody; exits 1 if a stage fails."""
     import boto3
 
-    from ctgcad_cli.checkup import Checkup
-    from ctgcad_cli.resources import find_hospitals
+    from ctgcad_cli.operations.doctor import Checkup
+    from ctgcad_cli.operations.resources import find_hospitals
 
     session = boto3.Session()
     has_failed = False

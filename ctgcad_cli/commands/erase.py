@@ -21,10 +21,10 @@ def erase(
     """Remove a patient from every store for good, old object versions included."""
     import boto3
 
-    from ctgcad.messages import Erased, Erasure
-    from ctgcad.wire import PSEUDONYM_PATTERN
-    from ctgcad_cli.invoking import invoke
-    from ctgcad_cli.resources import find_hospital
+    from ctgcad.cloud.messages import Erased, Erasure
+    from ctgcad.cloud.wire import PSEUDONYM_PATTERN
+    from ctgcad_cli.operations.invoking import invoke
+    from ctgcad_cli.operations.resources import find_hospital
 
     if not re.fullmatch(PSEUDONYM_PATTERN, patient):
         raise CtgError(

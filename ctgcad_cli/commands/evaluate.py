@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sagemaker_jobs.evaluation.cross_validation import Plan
     from sagemaker_jobs.evaluation.report import TableReport
     from sagemaker_jobs.progress import Progress
-    from sagemaker_jobs.recipes.settings import Settings
+    from sagemaker_jobs.training.recipes.settings import Settings
 
 app = typer.Typer()
 
@@ -66,12 +66,12 @@ def evaluate(
     from ctgcad.inference.folder import read_folder
     from ctgcad.inference.model import open_model
     from ctgcad_cli.evaluation_text import describe
+    from sagemaker_jobs.data.labours import load_labours
     from sagemaker_jobs.evaluation import evaluating
     from sagemaker_jobs.evaluation.cross_validation import Plan
     from sagemaker_jobs.evaluation.split_by_image import Demonstration, demonstrate
-    from sagemaker_jobs.labours import load_labours
-    from sagemaker_jobs.recipes.catalogue import TABULAR, find_recipe
-    from sagemaker_jobs.training import write_files
+    from sagemaker_jobs.training.fitting import write_files
+    from sagemaker_jobs.training.recipes.catalogue import TABULAR, find_recipe
 
     of_recipe: dict[str, object] = {
         "--recipe": recipe,
@@ -137,8 +137,8 @@ def _refuse_with(choice: str, others: dict[str, object]) -> None:
 def _evaluate_table(
     data: Path, settings: "Settings", folder: "ModelFolder | None", plan: "Plan", progress: "Progress"
 ) -> "TableReport":
-    from sagemaker_jobs.tabular.recipe import apply_table_model, cross_validate_table
-    from sagemaker_jobs.tabular.table import read_table
+    from sagemaker_jobs.training.tabular.recipe import apply_table_model, cross_validate_table
+    from sagemaker_jobs.training.tabular.table import read_table
 
     table = read_table(data)
     if folder:

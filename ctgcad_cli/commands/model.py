@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from ctgcad.errors import CtgError
 from ctgcad_cli.output import EXIT_FAILURE, print_error, print_warning, printable
 
 if TYPE_CHECKING:
     import boto3
 
+    from ctgcad_cli.operations.promotion import Serving
     from sagemaker_jobs.pipeline.comparison import Comparison
-    from sagemaker_jobs.pipeline.promotion import Serving
 
 app = typer.Typer(help="Train, approve, promote and roll back the models of a deployment.")
 
@@ -31,8 +31,8 @@ def list_models(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show each registered model with its evaluation, and what each hospital serves."""
-    from ctgcad_cli.resources import find_hospitals
-    from sagemaker_jobs.pipeline.overview import read_overview
+    from ctgcad_cli.operations.model_overview import read_overview
+    from ctgcad_cli.operations.resources import find_hospitals
 
     session = _session()
     overview = read_overview(session, find_hospitals(session, hospital))
@@ -62,7 +62,7 @@ def train(
     ] = registry.NEWEST_APPROVED,
 ) -> None:
     """Start the training pipeline on the research archive. Its model will await approval."""
-    from sagemaker_jobs.recipes.catalogue import WAVEFORM_RECIPES
+    from sagemaker_jobs.training.recipes.catalogue import WAVEFORM_RECIPES
 
     # The training job has no network to download weights from.
     possible = [each.name for each in WAVEFORM_RECIPES if each.settings.get("weights") != "imagenet"]
@@ -91,8 +91,8 @@ def approve(version: Version, reason: Reason) -> None:
 @app.command()
 def reject(version: Version, reason: Reason) -> None:
     """Forbid a model to be promoted. A hospital that serves it goes on until it is rolled back."""
-    from ctgcad_cli.resources import find_hospitals
-    from sagemaker_jobs.pipeline.promotion import read_serving
+    from ctgcad_cli.operations.promotion import read_serving
+    from ctgcad_cli.operations.resources import find_hospitals
 
     session = _session()
     _decide(session, version, "Rejected", reason)
@@ -132,15 +132,15 @@ def _session() -> "boto3.Session":
 
 
 def _find_serving(hospital_id: str) -> tuple["boto3.Session", "Serving"]:
-    from ctgcad_cli.resources import find_hospital
-    from sagemaker_jobs.pipeline.promotion import read_serving
+    from ctgcad_cli.operations.promotion import read_serving
+    from ctgcad_cli.operations.resources import find_hospital
 
     session = _session()
     return session, read_serving(session, find_hospital(session, hospital_id))
 
 
 def _change(session: "boto3.Session", serving: "Serving", versions: list[str], wait: bool) -> None:
-    from sagemaker_jobs.pipeline import promotion
+    from ctgcad_cli.operations import promotion
 
     name = serving.hospital.hospital_id
     token = promotion.start_change(session, serving, versions)

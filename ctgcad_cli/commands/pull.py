@@ -43,12 +43,12 @@ def pull(
     from rich.console import Console
     from rich.progress import Progress
 
-    from ctgcad.research import pulling
-    from ctgcad_cli.resources import find_hospitals
+    from ctgcad.cloud.research import pulling
+    from ctgcad_cli.operations.resources import find_hospitals
 
     if parquet:
         # Before the download, so that a missing extra is said at once.
-        from ctgcad.research.tables import write_tables
+        from ctgcad.cloud.research.tables import write_tables
 
     session = boto3.Session()
     bucket = bucket or find_hospitals(session)[0].clean_bucket

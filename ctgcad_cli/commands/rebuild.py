@@ -18,10 +18,10 @@ def rebuild(
     """Remake the clean archive from the raw bucket. The work is queued, and goes on after this returns."""
     import boto3
 
-    from ctgcad import object_keys
-    from ctgcad.messages import merge_work, send_messages
-    from ctgcad_cli.queues import wait_until_short
-    from ctgcad_cli.resources import find_hospitals
+    from ctgcad.cloud import object_keys
+    from ctgcad.cloud.messages import merge_work, send_messages
+    from ctgcad_cli.operations.queues import wait_until_short
+    from ctgcad_cli.operations.resources import find_hospitals
 
     session = boto3.Session()
     s3, sqs = session.client("s3"), session.client("sqs")

@@ -19,8 +19,8 @@ def redrive(
     """Replay dead-lettered messages and quarantined stream records. Exits 1 if any must stay."""
     import boto3
 
-    from ctgcad_cli.redriving import redrive_hospital
-    from ctgcad_cli.resources import find_hospitals
+    from ctgcad_cli.operations.redrive import redrive_hospital
+    from ctgcad_cli.operations.resources import find_hospitals
 
     session = boto3.Session()
     left_count = 0

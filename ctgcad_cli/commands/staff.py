@@ -76,8 +76,8 @@ def audit(
 def _connect(hospital: str) -> Callable[..., dict[str, Any]]:
     import boto3
 
-    from ctgcad_cli.invoking import invoke
-    from ctgcad_cli.resources import find_hospital
+    from ctgcad_cli.operations.invoking import invoke
+    from ctgcad_cli.operations.resources import find_hospital
 
     session = boto3.Session()
     function = find_hospital(session, hospital).api_function

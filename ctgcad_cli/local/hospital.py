@@ -8,13 +8,13 @@ from typing import Any
 
 from werkzeug.wrappers import Request, Response
 
-from ctgcad import database
-from ctgcad.deployment import HospitalResources, database_login
-from ctgcad_cli.local import loopback
-from ctgcad_cli.local.agent import Agent
-from ctgcad_cli.local.functions import Function
-from ctgcad_cli.local.gateway import SIGNATURE_PREFIX, RestApi
-from ctgcad_cli.local.postgres import PORT
+from ctgcad.cloud import database
+from ctgcad.cloud.deployment import HospitalResources, database_login
+from ctgcad_cli.local.aws.functions import Function
+from ctgcad_cli.local.aws.gateway import SIGNATURE_PREFIX, RestApi
+from ctgcad_cli.local.host import loopback
+from ctgcad_cli.local.host.agent import Agent
+from ctgcad_cli.local.host.postgres import PORT
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,21 @@ from typing import ClassVar, Self, TypeVar
 
 from werkzeug.wrappers import Request, Response
 
-from ctgcad.deployment import HospitalResources
-from ctgcad_cli.local import loopback
-from ctgcad_cli.local.account import LocalAccount
-from ctgcad_cli.local.agent import Agent
-from ctgcad_cli.local.endpoint import Endpoint
-from ctgcad_cli.local.function_log import FunctionLog
-from ctgcad_cli.local.gateway import RestApi
+from ctgcad.cloud.deployment import HospitalResources
+from ctgcad_cli.local.aws.account import LocalAccount
+from ctgcad_cli.local.aws.endpoint import Endpoint
+from ctgcad_cli.local.aws.function_log import FunctionLog
+from ctgcad_cli.local.aws.gateway import RestApi
+from ctgcad_cli.local.aws.provisioning import Provisioner, hospital_parameters
+from ctgcad_cli.local.aws.relay import Relay, agent_route
+from ctgcad_cli.local.aws.templates import Templates
+from ctgcad_cli.local.aws.triggers import Pacing, Schedule
+from ctgcad_cli.local.aws.wiring import load_functions, make_triggers, run_migrations
 from ctgcad_cli.local.hospital import Hospital
-from ctgcad_cli.local.postgres import Postgres
-from ctgcad_cli.local.processes import PlatformError, Process, ProcessGroup, python_module
-from ctgcad_cli.local.provisioning import Provisioner, hospital_parameters
-from ctgcad_cli.local.relay import Relay, agent_route
-from ctgcad_cli.local.templates import Templates
-from ctgcad_cli.local.triggers import Pacing, Schedule
-from ctgcad_cli.local.wiring import load_functions, make_triggers, run_migrations
+from ctgcad_cli.local.host import loopback
+from ctgcad_cli.local.host.agent import Agent
+from ctgcad_cli.local.host.postgres import Postgres
+from ctgcad_cli.local.host.processes import PlatformError, Process, ProcessGroup, python_module
 
 _Found = TypeVar("_Found")
 _SETTINGS = {
@@ -128,7 +128,7 @@ class LocalPlatform:
 
         # The slow parts start side by side.
         finish_synthesis = self._start_synthesis()
-        command = python_module("ctgcad_cli.local.emulator", str(emulator.fileno()))
+        command = python_module("ctgcad_cli.local.aws.emulator", str(emulator.fileno()))
         Process(self._group, "moto", command, env=self._environment, pass_fds=[emulator.fileno()]).start()
         emulator.close()
         self.endpoint = Endpoint(self._group, self._environment)

@@ -3,7 +3,7 @@
 from aws_cdk import Duration
 from aws_cdk.aws_cloudwatch import Metric
 
-from ctgcad.deployment import METRIC_NAMESPACE
+from ctgcad.cloud.deployment import METRIC_NAMESPACE
 from infra.alarms import Alarms, metric
 from infra.hospital.data import DataStack
 from infra.hospital.pipeline import Pipeline

@@ -5,7 +5,7 @@ from dataclasses import replace
 from aws_cdk import App, CfnOutput
 from aws_cdk import aws_ssm as ssm
 
-from ctgcad.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources
+from ctgcad.cloud.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources
 from infra.alarms import Alarms
 from infra.hospital.alarms import watch_agent, watch_answers, watch_pipeline
 from infra.hospital.api import Api

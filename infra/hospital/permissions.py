@@ -2,8 +2,8 @@
 
 from aws_cdk import aws_sqs as sqs
 
-from ctgcad import object_keys, quarantine
-from ctgcad.deployment import database_login
+from ctgcad.cloud import object_keys, quarantine
+from ctgcad.cloud.deployment import database_login
 from infra.hospital.data import DataStack
 from infra.hub.database import DatabaseStack
 from infra.hub.storage import StorageStack

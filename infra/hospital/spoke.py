@@ -8,7 +8,7 @@ from aws_cdk import aws_ec2 as ec2
 from aws_cdk import aws_route53resolver as resolver
 from constructs import Construct
 
-from ctgcad import object_keys
+from ctgcad.cloud import object_keys
 from infra.alarms import Alarms
 from infra.functions import Placement
 from infra.hospital.data import DataStack

@@ -6,8 +6,8 @@ from aws_cdk import CfnOutput, DefaultStackSynthesizer, Duration
 from aws_cdk import aws_iam as iam
 from constructs import Construct
 
-from ctgcad import object_keys, registry
-from ctgcad.deployment import HOSPITAL_PARAMETER_PATH
+from ctgcad.cloud import object_keys, registry
+from ctgcad.cloud.deployment import HOSPITAL_PARAMETER_PATH
 from infra.hub.storage import StorageStack
 from infra.keys import READ
 from infra.permissions import Permission, arn, role_with, use_key

@@ -4,7 +4,7 @@ from aws_cdk import Duration
 from aws_cdk import aws_cloudwatch as cloudwatch
 from constructs import Construct
 
-from ctgcad.deployment import METRIC_NAMESPACE
+from ctgcad.cloud.deployment import METRIC_NAMESPACE
 
 _OURS = f"{METRIC_NAMESPACE},hospital"
 _STREAMS = "AWS/Kinesis,StreamName"

@@ -8,7 +8,7 @@ from aws_cdk import aws_lambda as lambda_
 from aws_cdk import aws_rds as rds
 from constructs import Construct
 
-from ctgcad.deployment import DATABASE_NAME
+from ctgcad.cloud.deployment import DATABASE_NAME
 from ctgcad.errors import CtgError
 from infra.alarms import Alarms, metric
 from infra.compliance import accept

@@ -3,7 +3,7 @@
 from aws_cdk import App, CfnOutput, DefaultStackSynthesizer, Fn
 from aws_cdk import aws_ec2 as ec2
 
-from ctgcad import object_keys
+from ctgcad.cloud import object_keys
 from infra.buckets import BucketName
 from infra.functions import Placement
 from infra.hub.storage import StorageStack

@@ -5,7 +5,7 @@ import hashlib
 from aws_cdk import App, CustomResource, custom_resources
 from aws_cdk import aws_iam as iam
 
-from ctgcad.database.schema import MIGRATIONS_FOLDER
+from ctgcad.cloud.database.schema import MIGRATIONS_FOLDER
 from infra.functions import PythonFunction, accept_deployment_helper, write_log
 from infra.hub.database import ADMINISTRATOR, DatabaseStack, root_certificates
 from infra.hub.network import HubNetworkStack

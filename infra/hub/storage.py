@@ -4,7 +4,7 @@ from aws_cdk import App, CfnOutput, Duration
 from aws_cdk import aws_iam as iam
 from aws_cdk import aws_s3 as s3
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from infra.buckets import export_name, new_bucket
 from infra.compliance import accept
 from infra.config import DeploymentConfig

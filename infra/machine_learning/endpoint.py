@@ -11,7 +11,7 @@ from aws_cdk import aws_kms as kms
 from aws_cdk import aws_sagemaker as sagemaker
 from constructs import Construct
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from infra.functions import Placement
 from infra.keys import READ, new_log_group
 from infra.machine_learning.container_access import SAGEMAKER, run_container

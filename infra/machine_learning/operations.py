@@ -8,7 +8,7 @@ from aws_cdk import aws_kms as kms
 from aws_cdk import aws_sagemaker as sagemaker
 from constructs import Construct
 
-from ctgcad import object_keys, registry
+from ctgcad.cloud import object_keys, registry
 from infra.buckets import BucketName
 from infra.functions import Placement, PythonFunction
 from infra.keys import READ_WRITE

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from infra.machine_learning.settings import TrainingSettings
 
 Json: TypeAlias = dict[str, Any]

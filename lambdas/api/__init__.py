@@ -7,14 +7,15 @@ local platform's hospitals, being threads of one process, would share.
 import json
 from functools import cache
 
-from lambdas.api import pages, sessions
-from lambdas.api.administration import administer
+from lambdas.api import pages
 from lambdas.api.calls import ApiEnvironment, Caller
 from lambdas.api.dispatching import dispatch
 from lambdas.api.http import RefusedError, Request, Response
-from lambdas.api.openapi import describe_api
-from lambdas.api.routes import ROUTES
-from lambdas.runtime import Event, Handler, Runtime
+from lambdas.api.staff import sessions
+from lambdas.api.staff.administration import administer
+from lambdas.api.v1.openapi import describe_api
+from lambdas.api.v1.routes import ROUTES
+from lambdas.shared.runtime import Event, Handler, Runtime
 
 _BOARD_ROUTES = [route for route in ROUTES if route.is_on_board]
 # It has no "v1" in it, since an IAM wildcard meant for the signed routes would match that too.

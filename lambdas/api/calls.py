@@ -9,9 +9,9 @@ from typing import Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict
 
-from ctgcad.database import Connection
+from ctgcad.cloud.database import Connection
 from lambdas.api.http import JSON, Response
-from lambdas.runtime import DatabaseEnvironment, Runtime
+from lambdas.shared.runtime import DatabaseEnvironment, Runtime
 
 
 class ApiEnvironment(DatabaseEnvironment):

@@ -7,13 +7,13 @@ from typing import Any
 from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import ValidationError
 
-from ctgcad.database.audit import log_action
-from ctgcad.database.browsing import was_just_logged
+from ctgcad.cloud.database.audit import log_action
+from ctgcad.cloud.database.browsing import was_just_logged
+from ctgcad.cloud.messages import NotQueuedError, Work, send_messages
 from ctgcad.errors import describe_invalid
-from ctgcad.messages import NotQueuedError, Work, send_messages
 from lambdas.api.calls import ApiEnvironment, Call, Caller, Route, audit_subject
 from lambdas.api.http import RefusedError, Request, Response, invalid, not_found, wrong_method
-from lambdas.runtime import Runtime, describe_failure, logger
+from lambdas.shared.runtime import Runtime, describe_failure, logger
 
 # A screen asks the same thing every few seconds, and a log of each time would bury the rest.
 _SAME_READ_LOGGED_EVERY = timedelta(minutes=5)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from ctgcad.errors import describe_invalid
 from ctgcad.report.view import View
-from lambdas.runtime import Event
+from lambdas.shared.runtime import Event
 
 JSON = "application/json"
 MAX_BODY_BYTES = 2**20

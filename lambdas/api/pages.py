@@ -1,12 +1,10 @@
 """The ward board's own files. They hold no patient data, so they need no sign-in."""
 
 from functools import cache
-from pathlib import Path
 
-from ctgcad.report.web_files import WEB_FOLDER, join_scripts, join_styles
+from ctgcad.web.bundling import BOARD_FOLDER, SHARED_FOLDER, join_scripts, join_styles
 from lambdas.api.http import Request, Response, not_found, wrong_method
 
-_BOARD_FOLDER = Path(__file__).with_name("board")
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self';"
     " base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
@@ -28,13 +26,13 @@ def answer(request: Request) -> Response:
 @cache
 def _files() -> dict[str, Response]:
     """One script and one style sheet, so that opening the page does not start a function for each file."""
-    folders = (WEB_FOLDER, _BOARD_FOLDER)
-    page = (_BOARD_FOLDER / "index.html").read_bytes()
+    folders = (SHARED_FOLDER, BOARD_FOLDER)
+    page = (BOARD_FOLDER / "index.html").read_bytes()
     return {
         "/board": Response(page, "text/html; charset=utf-8", headers={"Content-Security-Policy": _POLICY}),
         "/board/board.js": Response(
-            join_scripts(_BOARD_FOLDER / "main.js").encode(), "text/javascript; charset=utf-8"
+            join_scripts(BOARD_FOLDER / "main.js").encode(), "text/javascript; charset=utf-8"
         ),
         "/board/board.css": Response(join_styles(folders).encode(), "text/css; charset=utf-8"),
-        "/board/icon.svg": Response((_BOARD_FOLDER / "icon.svg").read_bytes(), "image/svg+xml"),
+        "/board/icon.svg": Response((BOARD_FOLDER / "icon.svg").read_bytes(), "image/svg+xml"),
     }

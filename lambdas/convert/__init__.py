@@ -1,9 +1,9 @@
 """Convert: stream records and back-loaded files become objects in the raw bucket."""
 
-from lambdas.batches import process_queue_batch
 from lambdas.convert.raw import ConvertEnvironment
 from lambdas.convert.stream import convert_stream_batch
-from lambdas.runtime import Event, Handler, Runtime
+from lambdas.shared.batches import process_queue_batch
+from lambdas.shared.runtime import Event, Handler, Runtime
 
 
 def _convert(event: Event, runtime: Runtime[ConvertEnvironment]) -> Event:

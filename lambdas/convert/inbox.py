@@ -16,16 +16,16 @@ from urllib.parse import unquote_plus
 
 from botocore.exceptions import ClientError
 
-from ctgcad import wire
+from ctgcad.cloud import wire
+from ctgcad.cloud.messages import merge_work, send_messages
 from ctgcad.errors import CtgError
 from ctgcad.formats import read_bytes
 from ctgcad.formats.grid import MAX_FILE_BYTES
-from ctgcad.messages import merge_work, send_messages
 from ctgcad.recording import Recording
 from lambdas.convert.raw import ConvertEnvironment, store_chunk
-from lambdas.metrics import emit_counts
-from lambdas.runtime import Runtime, logger
-from lambdas.versions import delete_versions, list_versions
+from lambdas.shared.metrics import emit_counts
+from lambdas.shared.runtime import Runtime, logger
+from lambdas.shared.versions import delete_versions, list_versions
 
 _NOTE_SUFFIX = ".error.txt"
 

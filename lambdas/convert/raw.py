@@ -2,9 +2,9 @@
 
 from botocore.exceptions import ClientError
 
-from ctgcad import object_keys
-from ctgcad.wire import Chunk
-from lambdas.runtime import HospitalEnvironment, Runtime
+from ctgcad.cloud import object_keys
+from ctgcad.cloud.wire import Chunk
+from lambdas.shared.runtime import HospitalEnvironment, Runtime
 
 
 class ConvertEnvironment(HospitalEnvironment):

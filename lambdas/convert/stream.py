@@ -3,12 +3,12 @@
 from collections import defaultdict
 from datetime import UTC, datetime
 
-from ctgcad import object_keys, quarantine, wire
-from ctgcad.messages import AgentHeard, Message, merge_work, send_messages
-from lambdas.batches import failures
+from ctgcad.cloud import object_keys, quarantine, wire
+from ctgcad.cloud.messages import AgentHeard, Message, merge_work, send_messages
 from lambdas.convert.raw import ConvertEnvironment, put_once, store_chunk
-from lambdas.metrics import emit_counts
-from lambdas.runtime import Event, Runtime, describe_failure, logger
+from lambdas.shared.batches import failures
+from lambdas.shared.metrics import emit_counts
+from lambdas.shared.runtime import Event, Runtime, describe_failure, logger
 
 
 class ForeignStreamError(Exception):

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from ctgcad import object_keys, wire
-from ctgcad.database import Connection, agents, clinical, recordings
-from ctgcad.messages import AgentHeard, Message, Work, send_messages
-from ctgcad.object_reading import read_if_present
-from lambdas.batches import process_queue_batch
+from ctgcad.cloud import object_keys, wire
+from ctgcad.cloud.database import Connection, agents, clinical, recordings
+from ctgcad.cloud.messages import AgentHeard, Message, Work, send_messages
+from ctgcad.cloud.object_reading import read_if_present
 from lambdas.denoise.archiving import DenoiseEnvironment, update_archive
-from lambdas.runtime import Event, Handler, Runtime, logger
+from lambdas.shared.batches import process_queue_batch
+from lambdas.shared.runtime import Event, Handler, Runtime, logger
 
 _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="kind")])
 

@@ -1,16 +1,16 @@
 """Writes a recording's clean records and scalograms, and its research records once it has ended."""
 
-from ctgcad import object_keys
-from ctgcad.clean_record import CleanRecord, encode_clean_record
 from ctgcad.cleaning import CLEANING_VERSION
 from ctgcad.clinical import Outcome
-from ctgcad.database import Connection, clinical, recordings, research
-from ctgcad.database.recordings import RecordingState
+from ctgcad.cloud import object_keys
+from ctgcad.cloud.clean_record import CleanRecord, encode_clean_record
+from ctgcad.cloud.database import Connection, clinical, recordings, research
+from ctgcad.cloud.database.recordings import RecordingState
+from ctgcad.cloud.research.manifest import Entry, FileDigest
 from ctgcad.images import scalogram_png
-from ctgcad.reading import Reading, interpret
+from ctgcad.interpretation import Reading, interpret
 from ctgcad.recording import SAMPLE_RATE_HZ, Recording
-from ctgcad.research.manifest import Entry, FileDigest
-from lambdas.runtime import DatabaseEnvironment, Runtime
+from lambdas.shared.runtime import DatabaseEnvironment, Runtime
 
 # Nothing urgent reads these objects, and each one costs a request and an object version.
 _LIVE_REFRESH_SAMPLES = 300 * SAMPLE_RATE_HZ

@@ -16,11 +16,11 @@ from ctgcad.inference import RiskModel, load_model
 from ctgcad.inference.folder import decode_folder
 from ctgcad.inference.model import open_model
 from ctgcad.inference.scorer import TooLittleSignalError
-from sagemaker_jobs.folds import fold_labours
-from sagemaker_jobs.labours import Labour, Labours, require_both_classes
+from sagemaker_jobs.data.folds import fold_labours
+from sagemaker_jobs.data.labours import Labour, Labours, require_both_classes
 from sagemaker_jobs.progress import Progress
-from sagemaker_jobs.recipes.recipe import Example, Recipe
-from sagemaker_jobs.training import LEAST_OF_EACH_CLASS, fit_model, prepare_examples, write_files
+from sagemaker_jobs.training.fitting import LEAST_OF_EACH_CLASS, fit_model, prepare_examples, write_files
+from sagemaker_jobs.training.recipes.recipe import Example, Recipe
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ctgcad.inference import RiskModel
-from sagemaker_jobs import outcomes
+from sagemaker_jobs.data import outcomes
+from sagemaker_jobs.data.labours import Labours, require_both_classes
 from sagemaker_jobs.evaluation import ward
 from sagemaker_jobs.evaluation.cross_validation import Plan, Repeat, apply_model, cross_validate
 from sagemaker_jobs.evaluation.report import (
@@ -18,9 +19,8 @@ from sagemaker_jobs.evaluation.report import (
     judge,
     judge_subset,
 )
-from sagemaker_jobs.labours import Labours, require_both_classes
 from sagemaker_jobs.progress import Progress
-from sagemaker_jobs.recipes.recipe import Recipe
+from sagemaker_jobs.training.recipes.recipe import Recipe
 
 
 class Report(Run):

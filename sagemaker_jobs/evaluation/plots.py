@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sagemaker_jobs.data.labours import Labour
 from sagemaker_jobs.evaluation import metrics
 from sagemaker_jobs.evaluation.report import Predictions
-from sagemaker_jobs.labours import Labour
 
 _COLOURS = ("#1f5fa8", "#c2521b", "#3a7d44")
 _CALIBRATION_BINS = 5

@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from sagemaker_jobs.calibrating import REPORTED_SPECIFICITIES
+from sagemaker_jobs.data.labours import Labour, labels_of
+from sagemaker_jobs.data.outcomes import Target
 from sagemaker_jobs.evaluation import metrics
 from sagemaker_jobs.evaluation.cross_validation import Repeat
-from sagemaker_jobs.labours import Labour, labels_of
-from sagemaker_jobs.outcomes import Target
+from sagemaker_jobs.training.calibrating import REPORTED_SPECIFICITIES
 
 _CONFUSION_SPECIFICITY = 0.78
 _LEAST_OF_EACH_CLASS = 2
 
 
-class Part(BaseModel):
+class Figures(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class OperatingPoint(Part):
+class OperatingPoint(Figures):
     target_specificity: float
     sensitivity_on_roc: float
     """Read off the tested records' ROC curve at the target."""
@@ -31,14 +31,14 @@ class OperatingPoint(Part):
     specificity: float
 
 
-class Confusion(Part):
+class Confusion(Figures):
     true_positive: float
     false_negative: float
     false_positive: float
     true_negative: float
 
 
-class Subset(Part):
+class Subset(Figures):
     """No AUC is given with fewer than two records of a class."""
 
     name: str
@@ -48,7 +48,7 @@ class Subset(Part):
     auc_interval: tuple[float, float] | None
 
 
-class OutcomeFigures(Part):
+class OutcomeFigures(Figures):
     outcome: str
     case_count: int
     control_count: int
@@ -72,7 +72,7 @@ class OutcomeFigures(Part):
     subsets: list[Subset]
 
 
-class Run(Part):
+class Run(Figures):
     """What was evaluated, and how."""
 
     format_version: Literal[1] = 1
@@ -90,7 +90,7 @@ class Run(Part):
     warnings: list[str]
 
 
-class ClassFigures(Part):
+class ClassFigures(Figures):
     name: str
     row_count: int
     auc: float

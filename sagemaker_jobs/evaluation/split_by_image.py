@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctgcad.inference.network_inputs import NetworkInputs
-from sagemaker_jobs.evaluation.report import Part
-from sagemaker_jobs.folds import assign_folds
-from sagemaker_jobs.labours import Labours, labels_of, require_both_classes
-from sagemaker_jobs.outcomes import ACIDAEMIA
+from sagemaker_jobs.data.folds import assign_folds
+from sagemaker_jobs.data.labours import Labours, labels_of, require_both_classes
+from sagemaker_jobs.data.outcomes import ACIDAEMIA
+from sagemaker_jobs.evaluation.report import Figures
 from sagemaker_jobs.progress import Progress
 
 NOTICE = "DEMONSTRATION OF A LEAK. A figure split by image says nothing of a new patient."
@@ -24,13 +24,13 @@ _IMAGES = NetworkInputs(
 )
 
 
-class Trial(Part):
+class Trial(Figures):
     split_by: Literal["image", "record"]
     labels_shuffled: bool
     accuracy: float
 
 
-class Demonstration(Part):
+class Demonstration(Figures):
     format_version: Literal[1] = 1
     notice: str = NOTICE
     record_count: int

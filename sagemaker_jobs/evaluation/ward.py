@@ -10,11 +10,11 @@ from ctgcad.clinical import ClinicalContext
 from ctgcad.inference import RiskModel
 from ctgcad.inference.scorer import TooLittleSignalError
 from ctgcad.inference.withholding import SHORTEST_TRACE_MINUTES, has_enough_signal_in_hour, reason_to_withhold
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.recording import ANALYSIS_WINDOW_S, CHANNELS, Recording
+from sagemaker_jobs.data.labours import Labour
 from sagemaker_jobs.evaluation.cross_validation import Repeat
-from sagemaker_jobs.evaluation.report import Part
-from sagemaker_jobs.labours import Labour
+from sagemaker_jobs.evaluation.report import Figures
 from sagemaker_jobs.progress import Progress
 
 SUSTAINED_MINUTES = 10
@@ -50,7 +50,7 @@ SUBGROUPS: dict[str, Callable[[Labour], bool]] = {
 }
 
 
-class Replay(Part):
+class Replay(Figures):
     """Of the last 90 minutes at most. A labour is flagged once `Risk.high` has held for `held_minutes`."""
 
     outcome: str

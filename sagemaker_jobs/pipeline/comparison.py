@@ -10,11 +10,11 @@ LEAST_OF_EACH_CLASS = 5
 """With fewer held-out cases or controls than this, no comparison is made."""
 
 
-class _Part(BaseModel):
+class _FrozenModel(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Performance(_Part):
+class Performance(_FrozenModel):
     model: ModelIdentity
     auc: float
     brier_score: float
@@ -25,7 +25,7 @@ class Performance(_Part):
     """Held-out records for which this model gave no risk."""
 
 
-class Comparison(_Part):
+class Comparison(_FrozenModel):
     """Both models on the same records: held out, and given a risk by both."""
 
     format_version: Literal[1] = 1

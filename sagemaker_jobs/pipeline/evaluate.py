@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ctgcad import registry
 from ctgcad.assessment import Risk
+from ctgcad.cloud import registry
 from ctgcad.errors import CtgError
 from ctgcad.inference import RiskModel, load_model
+from sagemaker_jobs.data.labours import Labour, load_labours
+from sagemaker_jobs.data.outcomes import by_label
 from sagemaker_jobs.evaluation.metrics import auc, auc_gain
-from sagemaker_jobs.labours import Labour, load_labours
-from sagemaker_jobs.outcomes import by_label
 from sagemaker_jobs.pipeline.comparison import LEAST_OF_EACH_CLASS, Comparison, Performance
 from sagemaker_jobs.pipeline.processing import run_job
 

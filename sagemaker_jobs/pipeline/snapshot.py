@@ -9,10 +9,10 @@ from pathlib import Path
 
 import boto3
 
+from ctgcad.cloud.research.manifest import Entry, Manifest
+from ctgcad.cloud.research.pulling import MANIFEST_NAME, Selection, pull
 from ctgcad.errors import CtgError
-from ctgcad.research.manifest import Entry, Manifest
-from ctgcad.research.pulling import MANIFEST_NAME, Selection, pull
-from sagemaker_jobs.outcomes import ACIDAEMIA
+from sagemaker_jobs.data.outcomes import ACIDAEMIA
 from sagemaker_jobs.pipeline.comparison import LEAST_OF_EACH_CLASS
 from sagemaker_jobs.pipeline.processing import run_job
 

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import from_json
 
-from ctgcad import formats, wire
+from ctgcad import formats
 from ctgcad.clinical import ClinicalContext
+from ctgcad.cloud import wire
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ, Recording

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 import boto3
 import pytest
 
-from ctgcad import wire
+from ctgcad.cloud import wire
 from ctgcad.errors import CtgError
 from onprem_agent.config import load_config
 from onprem_agent.pseudonyms import Pseudonyms

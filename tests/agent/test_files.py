@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctgcad import wire
-from onprem_agent import growing_file
-from onprem_agent.parsing import NO_HEADER_WARNING
+from ctgcad.cloud import wire
+from onprem_agent.exports import growing_file
+from onprem_agent.exports.parsing import NO_HEADER_WARNING
 from tests.agent.ward import BED_ONLY, HEADER, Clock, Labour, Ward
 
 FILE = "bed-1/P1.csv"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ctgcad
-from ctgcad import wire
-from onprem_agent.lookup import look_up_file, look_up_patient
+from ctgcad.cloud import wire
+from onprem_agent.admin.lookup import look_up_file, look_up_patient
 from tests.agent.ward import BED_ONLY, HEADER, Labour
 
 FILE = "bed-1/P1.csv"

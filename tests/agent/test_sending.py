@@ -1,9 +1,9 @@
 """Outages, throttling, and a spool or disk that is full."""
 
-from ctgcad import wire
-from onprem_agent import watcher
+from ctgcad.cloud import wire
+from onprem_agent.admin.status import read_status
+from onprem_agent.exports import watcher
 from onprem_agent.problems import STREAM
-from onprem_agent.status import read_status
 from tests.agent.ward import HEADER, full_disk
 
 FILE = "bed-1/P1.csv"

@@ -5,9 +5,10 @@ import time
 
 import pytest
 
-from onprem_agent import discovery, service
+from onprem_agent import service
 from onprem_agent.config import AgentConfig
-from onprem_agent.watcher import Watcher
+from onprem_agent.exports import discovery
+from onprem_agent.exports.watcher import Watcher
 from tests.agent.ward import HEADER, KeptStream, Labour
 
 

@@ -7,8 +7,8 @@ from contextlib import nullcontext
 
 import pytest
 
-from onprem_agent.follower import Follower
-from onprem_agent.lookup import look_up_patient
+from onprem_agent.admin.lookup import look_up_patient
+from onprem_agent.exports.follower import Follower
 from tests.agent.ward import full_disk
 from tests.faults.station import PATH_PATTERN, Station
 

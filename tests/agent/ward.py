@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ctgcad import wire
+from ctgcad.cloud import wire
 from onprem_agent.config import AgentConfig
 from onprem_agent.service import open_agent
 

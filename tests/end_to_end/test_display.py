@@ -6,7 +6,7 @@ from rich.text import Text
 
 from ctgcad.assessing import assess_fetuses
 from ctgcad.simulator import simulate
-from ctgcad_cli.local.demo.display import Display
+from ctgcad_cli.demo.display import Display
 
 
 def bed(label, name, assessments, alerts=()):

@@ -9,12 +9,12 @@ import pytest
 import wfdb
 from botocore.exceptions import ClientError
 
-from ctgcad import object_keys
 from ctgcad.assessing import assess_fetuses
+from ctgcad.cloud import object_keys
 from ctgcad.simulator import simulate
-from ctgcad_cli.checkup import Checkup
-from ctgcad_cli.local.account import Caller
-from ctgcad_cli.redriving import redrive_hospital
+from ctgcad_cli.local.aws.account import Caller
+from ctgcad_cli.operations.doctor import Checkup
+from ctgcad_cli.operations.redrive import redrive_hospital
 from tests.end_to_end import traffic
 
 LABOUR = replace(simulate("normal", duration_s=1500), recording_id="labour", warnings=())

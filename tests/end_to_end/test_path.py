@@ -16,8 +16,8 @@ from ctgcad.assessing import assess_fetuses
 from ctgcad.formats import read
 from ctgcad.formats.writers import encode_csv
 from ctgcad.simulator import simulate
-from ctgcad_cli.local.account import REGION
-from ctgcad_cli.local.functions import Crash
+from ctgcad_cli.local.aws.account import REGION
+from ctgcad_cli.local.aws.functions import Crash
 from tests.end_to_end import traffic
 
 LABOUR = replace(simulate("late-decelerations", duration_s=2400), recording_id="labour", warnings=())

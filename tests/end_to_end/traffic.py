@@ -4,8 +4,8 @@ import json
 import secrets
 from datetime import UTC, datetime
 
-from ctgcad import wire
 from ctgcad.assessment import Assessment
+from ctgcad.cloud import wire
 
 
 def new_pseudonym():

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 from botocore.exceptions import ClientError
 
-from ctgcad import object_keys, wire
-from ctgcad.messages import Work
-from ctgcad_cli.local.functions import Crash
-from lambdas.runtime import HandlerError
+from ctgcad.cloud import object_keys, wire
+from ctgcad.cloud.messages import Work
+from ctgcad_cli.local.aws.functions import Crash
+from lambdas.shared.runtime import HandlerError
 
 
 @dataclass(frozen=True)

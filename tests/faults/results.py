@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ctgcad import wire
-from ctgcad.database.assessments import load_current_assessments
+from ctgcad.cloud import wire
+from ctgcad.cloud.database.assessments import load_current_assessments
 from tests.agent.ward import put_together
 
 

@@ -11,11 +11,11 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 
 from ctgcad_cli.local.platform import LocalPlatform
-from ctgcad_cli.redriving import redrive_hospital
+from ctgcad_cli.operations.redrive import redrive_hospital
+from onprem_agent.admin.status import read_status
 from onprem_agent.config import load_config
 from onprem_agent.pseudonyms import load_or_make_key
-from onprem_agent.state import State
-from onprem_agent.status import read_status
+from onprem_agent.store.state import State
 from tests.faults.call_faults import CallFaults
 from tests.faults.outages import Outages, locked, start_agent
 from tests.faults.results import Results, as_bytes, collect

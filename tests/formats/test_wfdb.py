@@ -7,11 +7,11 @@ import pytest
 import wfdb as reference
 
 import ctgcad
-from ctgcad.clean_record import encode_clean_record
 from ctgcad.clinical import ClinicalContext, Outcome
+from ctgcad.cloud.clean_record import encode_clean_record
 from ctgcad.errors import CtgError
 from ctgcad.formats import wfdb
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.recording import Recording
 from tests.formats.binary_files import write_wfdb
 from tests.formats.exports import FHR, START, UC, assert_trace

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ctgcad_cli.local.account import ACCOUNT_ID, REGION
+from ctgcad_cli.local.aws.account import ACCOUNT_ID, REGION
 
 _DECRYPT = ("kms:Decrypt",)
 _ENCRYPT = ("kms:GenerateDataKey",)

@@ -4,8 +4,8 @@ import json
 import tomllib
 from functools import cached_property
 
-from ctgcad.deployment import HospitalResources
-from ctgcad_cli.local.templates import Templates
+from ctgcad.cloud.deployment import HospitalResources
+from ctgcad_cli.local.aws.templates import Templates
 from infra.config import EXAMPLE, parse_config
 from tests.infra.policies import Account
 

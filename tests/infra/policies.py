@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from ctgcad_cli.local.account import ACCOUNT_ID, REGION
+from ctgcad_cli.local.aws.account import ACCOUNT_ID, REGION
 from tests.infra.calls import requests_of
 from tests.infra.iam import as_list, decide
 from tests.infra.routing import Network

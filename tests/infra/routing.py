@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from ipaddress import IPv4Address, IPv4Network
 
-from ctgcad_cli.local.account import REGION
+from ctgcad_cli.local.aws.account import REGION
 
 _MOST_HOPS = 8
 

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import pytest
 
-from ctgcad_cli.local.templates import Templates
+from ctgcad_cli.local.aws.templates import Templates
 from tests.infra.deployments import THIRD
 from tests.infra.iam import as_list
 from tests.infra.routing import Network

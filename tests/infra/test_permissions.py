@@ -2,7 +2,7 @@
 
 import pytest
 
-from ctgcad import object_keys
+from ctgcad.cloud import object_keys
 from tests.infra.calls import Request, requests_of
 from tests.infra.deployments import THIRD
 from tests.infra.iam import as_list, decide

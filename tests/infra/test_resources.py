@@ -7,7 +7,7 @@ import ssl
 from importlib import import_module
 from pathlib import Path
 
-from ctgcad_cli.local.templates import Resource
+from ctgcad_cli.local.aws.templates import Resource
 from onprem_agent.config import load_config
 from tests.conftest import ROOT
 from tests.infra.iam import decide

@@ -8,7 +8,7 @@ import pytest
 from ctgcad import ClinicalContext, Outcome
 from ctgcad.formats import wfdb
 from ctgcad.simulator import simulate
-from sagemaker_jobs.labours import load_labours
+from sagemaker_jobs.data.labours import load_labours
 
 
 def _write_record(folder, recording):

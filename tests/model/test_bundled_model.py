@@ -5,13 +5,13 @@ import pytest
 
 from ctgcad import load_model
 from ctgcad.inference import BUNDLED_MODEL_FOLDER
+from sagemaker_jobs.data.labours import labels_of, load_labours
+from sagemaker_jobs.data.outcomes import ACIDAEMIA, SEVERE_ACIDAEMIA
 from sagemaker_jobs.evaluation import metrics
 from sagemaker_jobs.evaluation.cross_validation import Plan, cross_validate
-from sagemaker_jobs.labours import labels_of, load_labours
-from sagemaker_jobs.outcomes import ACIDAEMIA, SEVERE_ACIDAEMIA
 from sagemaker_jobs.progress import silently
-from sagemaker_jobs.recipes.regression import RidgeRecipe
-from sagemaker_jobs.training import fit_model, prepare_examples, write_files
+from sagemaker_jobs.training.fitting import fit_model, prepare_examples, write_files
+from sagemaker_jobs.training.recipes.regression import RidgeRecipe
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ from scipy.special import expit
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from ctgcad import Outcome
-from sagemaker_jobs.calibrating import calibrate
+from sagemaker_jobs.data.folds import assign_folds
 from sagemaker_jobs.evaluation import metrics
 from sagemaker_jobs.evaluation.cross_validation import Plan, cross_validate
 from sagemaker_jobs.evaluation.ward import summarise_replay
-from sagemaker_jobs.folds import assign_folds
 from sagemaker_jobs.progress import silently
-from sagemaker_jobs.recipes.regression import RidgeRecipe
+from sagemaker_jobs.training.calibrating import calibrate
+from sagemaker_jobs.training.recipes.regression import RidgeRecipe
 
 
 @given(st.lists(st.tuples(st.booleans(), st.integers(0, 6)), max_size=40), st.sampled_from([0.78, 0.84, 0.9]))

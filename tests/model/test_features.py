@@ -12,7 +12,7 @@ from scipy.signal import welch
 
 from ctgcad import ClinicalContext, Recording
 from ctgcad.features import FeatureSet, feature_names, measure, variation
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
 
 SECONDS = np.arange(3600 * 4) / 4

@@ -34,7 +34,7 @@ class Mirror(BaseHTTPRequestHandler):
 @pytest.fixture
 def server(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("sagemaker_jobs.fetching._PAUSE_S", 0)
+    monkeypatch.setattr("sagemaker_jobs.data.fetching._PAUSE_S", 0)
     with HTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.requests, server.faults = [], []
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from ctgcad import ClinicalContext, CtgError, Outcome, Recording, assess, assess_fetuses, load_model
 from ctgcad.inference import BUNDLED_MODEL_FOLDER
 from ctgcad.inference.folder import decode_folder, encode_folder, read_folder
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
-from sagemaker_jobs.training import write_files
+from sagemaker_jobs.training.fitting import write_files
 
 
 @pytest.fixture

@@ -7,12 +7,12 @@ import pytest
 
 from ctgcad import ClinicalContext, CtgError, Recording, assess, load_model
 from ctgcad.inference.network_inputs import NetworkInputs
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
 from sagemaker_jobs.progress import silently
-from sagemaker_jobs.recipes.catalogue import find_recipe
-from sagemaker_jobs.recipes.settings import Settings
-from sagemaker_jobs.training import prepare_examples, train, write_files
+from sagemaker_jobs.training.fitting import prepare_examples, train, write_files
+from sagemaker_jobs.training.recipes.catalogue import find_recipe
+from sagemaker_jobs.training.recipes.settings import Settings
 
 
 def recipe_with(**settings):
@@ -22,7 +22,7 @@ def recipe_with(**settings):
 @pytest.fixture(scope="module")
 def network_training():
     """Imported late, so that only the worker that runs these tests pays for TensorFlow."""
-    from sagemaker_jobs.recipes import network_training
+    from sagemaker_jobs.training.recipes import network_training
 
     return network_training
 

@@ -11,8 +11,8 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from ctgcad import CtgError, load_model
-from sagemaker_jobs.tabular import classifiers
-from sagemaker_jobs.tabular.table import read_table
+from sagemaker_jobs.training.tabular import classifiers
+from sagemaker_jobs.training.tabular.table import read_table
 
 CLASSES = np.repeat([0, 1, 2], [70, 30, 20])
 VALUES = np.random.default_rng(0).normal(size=(120, 20)) + 2 * np.outer(CLASSES, np.arange(20) >= 17)

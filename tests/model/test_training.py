@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from ctgcad import CtgError, Outcome, Recording, assess, load_model
-from ctgcad.clean_record import encode_clean_record
-from ctgcad.reading import interpret
-from ctgcad.research.manifest import Entry, FileDigest, Manifest
+from ctgcad.cloud.clean_record import encode_clean_record
+from ctgcad.cloud.research.manifest import Entry, FileDigest, Manifest
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
-from sagemaker_jobs import outcomes
 from sagemaker_jobs import train as job
-from sagemaker_jobs.labours import load_labours
+from sagemaker_jobs.data import outcomes
+from sagemaker_jobs.data.labours import load_labours
 
 
 def contents(folder):

@@ -3,11 +3,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 import ctgcad
-from ctgcad import wire
 from ctgcad.alerting import Episodes
 from ctgcad.assessment import Risk
+from ctgcad.cloud import wire
 from ctgcad.simulator import simulate
-from lambdas.runtime import HandlerError
+from lambdas.shared.runtime import HandlerError
 from tests.pipeline.ward import chunks_of, queue_event
 
 CALM = simulate("normal", duration_s=1800, seed=1)

@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctgcad import ClinicalContext, CtgError, Outcome, Recording, database, wire
-from ctgcad.database import clinical, recordings, schema
-from ctgcad.database.audit import log_action
+from ctgcad import ClinicalContext, CtgError, Outcome, Recording
+from ctgcad.cloud import database, wire
+from ctgcad.cloud.database import clinical, recordings, schema
+from ctgcad.cloud.database.audit import log_action
 from ctgcad.simulator import simulate
-from ctgcad_cli.local.postgres import ADMINISTRATOR, PORT, Postgres
+from ctgcad_cli.local.host.postgres import ADMINISTRATOR, PORT, Postgres
 from tests.pipeline.ward import chunks_of, pseudonym
 
 

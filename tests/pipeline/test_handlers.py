@@ -9,10 +9,10 @@ import pytest
 import wfdb
 
 import ctgcad
-from ctgcad.database import clinical
-from ctgcad.messages import Work
+from ctgcad.cloud.database import clinical
+from ctgcad.cloud.messages import Work
 from ctgcad.simulator import simulate
-from lambdas.runtime import HandlerError
+from lambdas.shared.runtime import HandlerError
 from tests.pipeline.ward import chunks_of, pseudonym, queue_event
 
 LABOUR = simulate("late-decelerations", duration_s=80 * 60, seed=3)

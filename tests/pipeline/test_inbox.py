@@ -6,8 +6,8 @@ from urllib.parse import quote_plus
 import pytest
 
 import ctgcad
-from ctgcad.database import clinical
-from ctgcad.database.assessments import load_current_assessments
+from ctgcad.cloud.database import clinical
+from ctgcad.cloud.database.assessments import load_current_assessments
 from ctgcad.formats import wfdb
 from ctgcad.simulator import simulate
 from tests.pipeline.ward import pseudonym, queue_event

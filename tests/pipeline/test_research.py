@@ -9,10 +9,10 @@ import wfdb
 from botocore.exceptions import ClientError
 
 from ctgcad import ClinicalContext, CtgError, Outcome
-from ctgcad.database import clinical
-from ctgcad.object_reading import read_if_present
-from ctgcad.research.manifest import Manifest
-from ctgcad.research.pulling import Selection, pull
+from ctgcad.cloud.database import clinical
+from ctgcad.cloud.object_reading import read_if_present
+from ctgcad.cloud.research.manifest import Manifest
+from ctgcad.cloud.research.pulling import Selection, pull
 from ctgcad.simulator import simulate
 from tests.pipeline.ward import chunks_of, pseudonym
 

@@ -7,13 +7,14 @@ import boto3
 import pytest
 from botocore.stub import Stubber
 
-from ctgcad import Outcome, quarantine
-from ctgcad.database import clinical
-from ctgcad.messages import Erased, Erasure
+from ctgcad import Outcome
+from ctgcad.cloud import quarantine
+from ctgcad.cloud.database import clinical
+from ctgcad.cloud.messages import Erased, Erasure
 from ctgcad.simulator import simulate
-from ctgcad_cli import invoking, redriving
-from ctgcad_cli.local.postgres import ADMINISTRATOR, PORT, Postgres
-from ctgcad_cli.resources import find_hospital
+from ctgcad_cli.local.host.postgres import ADMINISTRATOR, PORT, Postgres
+from ctgcad_cli.operations import invoking, redrive
+from ctgcad_cli.operations.resources import find_hospital
 from lambdas import migrate
 from tests.pipeline.ward import chunks_of, pseudonym, queue_event
 
@@ -86,7 +87,7 @@ def test_a_message_that_outlives_an_erasure_does_not_bring_her_back(ward):
 
 
 def test_redrive_replays_what_failed_and_keeps_what_still_cannot_be_read(ward, monkeypatch, capsys):
-    monkeypatch.setattr(redriving, "invoke", lambda session, function, event: ward.convert(event))
+    monkeypatch.setattr(redrive, "invoke", lambda session, function, event: ward.convert(event))
     ward.publish_resources()
     resources = find_hospital(ward.session, ward.id)
     chunks = chunks_of(LABOUR, size=4800)
@@ -95,9 +96,9 @@ def test_redrive_replays_what_failed_and_keeps_what_still_cannot_be_read(ward, m
     ward.sqs.send_message(QueueUrl=ward.queues["dead"], MessageBody=dead)
     fail_batch(ward, chunks[1:])
 
-    assert redriving.redrive_hospital(ward.session, resources, dry_run=True) == redriving.Redriven(1, 2, 0)
+    assert redrive.redrive_hospital(ward.session, resources, dry_run=True) == redrive.Redriven(1, 2, 0)
     assert ward.take("denoise") == []
-    assert redriving.redrive_hospital(ward.session, resources, dry_run=False) == redriving.Redriven(1, 1, 1)
+    assert redrive.redrive_hospital(ward.session, resources, dry_run=False) == redrive.Redriven(1, 1, 1)
     ward.settle()
     [assessment] = ward.current(chunks)
     assert (assessment.duration_s, assessment.warnings) == (2400, list(LABOUR.warnings))

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctgcad import ClinicalContext, CtgError, Recording, wire
+from ctgcad import ClinicalContext, CtgError, Recording
+from ctgcad.cloud import wire
 
 HEADER = {
     "recording_id": "a" * 32,

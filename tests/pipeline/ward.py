@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 import boto3
 
-from ctgcad import database, wire
-from ctgcad.database.assessments import load_current_assessments
-from ctgcad.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources, database_login
+from ctgcad.cloud import database, wire
+from ctgcad.cloud.database.assessments import load_current_assessments
+from ctgcad.cloud.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources, database_login
 from lambdas import assess, convert, denoise, erase, watch
 
 

@@ -53,7 +53,7 @@ def templates_folder(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def templates(templates_folder):
-    from ctgcad_cli.local.templates import Templates
+    from ctgcad_cli.local.aws.templates import Templates
 
     return Templates.read(templates_folder)
 

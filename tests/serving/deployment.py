@@ -10,7 +10,7 @@ from pathlib import Path
 import boto3
 from botocore.validate import validate_parameters
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from lambdas import package_model
 
 

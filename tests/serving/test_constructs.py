@@ -5,7 +5,7 @@ import json
 import pytest
 from pydantic import ValidationError
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from ctgcad.errors import CtgError
 from infra.machine_learning.images import serving_image, training_image
 from infra.machine_learning.settings import EndpointSize

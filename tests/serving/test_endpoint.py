@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from werkzeug.test import Client
 
 import ctgcad
-from ctgcad import Assessment, ClinicalContext, Recording, wire
+from ctgcad import Assessment, ClinicalContext, Recording
+from ctgcad.cloud import wire
 from sagemaker_jobs.serving.application import MAX_BODY_BYTES, Application
 from tests.serving.calling import as_request
 

@@ -8,10 +8,10 @@ import boto3
 import pytest
 from botocore.stub import Stubber
 
-from ctgcad import registry
-from ctgcad.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources
+from ctgcad.cloud import registry
+from ctgcad.cloud.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources
 from ctgcad_cli import main
-from sagemaker_jobs.pipeline import overview, promotion
+from ctgcad_cli.operations import model_overview, promotion
 
 PERFORMANCE = {"brier_score": 0.1, "sensitivity": 0.6, "specificity": 0.8, "withheld_count": 1}
 REPORT = {
@@ -215,4 +215,4 @@ def test_a_failed_run_gives_its_jobs_own_cause():
         list_pipeline_execution_steps={"PipelineExecutionSteps": [step]},
         describe_processing_job=job,
     )
-    assert overview.read_overview(session, []).latest_run.failure == "Snapshot: too few records"
+    assert model_overview.read_overview(session, []).latest_run.failure == "Snapshot: too few records"

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import boto3
 import pytest
 
-from ctgcad import registry
+from ctgcad.cloud import registry
 from ctgcad.errors import CtgError
 from lambdas.package_model import handler, replace_model
 from tests.serving.deployment import pack

@@ -9,13 +9,14 @@ import pytest
 from sklearn.metrics import brier_score_loss, recall_score, roc_auc_score
 
 import ctgcad
-from ctgcad import Outcome, object_keys, registry
-from ctgcad.clean_record import encode_clean_record
+from ctgcad import Outcome
+from ctgcad.cloud import object_keys, registry
+from ctgcad.cloud.clean_record import encode_clean_record
+from ctgcad.cloud.research.manifest import Entry, FileDigest, Manifest
 from ctgcad.errors import CtgError
-from ctgcad.reading import interpret
-from ctgcad.research.manifest import Entry, FileDigest, Manifest
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
-from sagemaker_jobs.labours import load_labours
+from sagemaker_jobs.data.labours import load_labours
 from sagemaker_jobs.pipeline.comparison import Comparison
 from sagemaker_jobs.pipeline.evaluate import compare
 from sagemaker_jobs.pipeline.snapshot import is_held_out

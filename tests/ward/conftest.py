@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from lambdas.api import passwords
+from lambdas.api.staff import passwords
 from tests.ward.hospital import Hospital
 
 QUIET_CHROMIUM = [

@@ -14,12 +14,12 @@ from werkzeug import Request, Response
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 import ctgcad
-from ctgcad import database, object_keys, wire
-from ctgcad.database import alerts, recordings
-from ctgcad.database.assessments import save_assessments
-from ctgcad.deployment import database_login
+from ctgcad.cloud import database, object_keys, wire
+from ctgcad.cloud.database import alerts, recordings
+from ctgcad.cloud.database.assessments import save_assessments
+from ctgcad.cloud.deployment import database_login
 from ctgcad.images import scalogram_png
-from ctgcad.reading import interpret
+from ctgcad.interpretation import interpret
 from ctgcad.simulator import simulate
 from lambdas import api
 

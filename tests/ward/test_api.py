@@ -16,7 +16,7 @@ from PIL import Image
 
 import ctgcad
 from lambdas.api.calls import audit_subject
-from lambdas.api.routes import ROUTES
+from lambdas.api.v1.routes import ROUTES
 from tests.ward.hospital import CLINICAL_SYSTEM, labour, twins
 
 

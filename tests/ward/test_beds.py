@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctgcad.database import alerts
+from ctgcad.cloud.database import alerts
 from tests.ward.hospital import labour, twins
 
 

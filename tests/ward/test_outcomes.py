@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ctgcad.errors import CtgError
-from lambdas.api.outcome_table import MAX_ROWS, read_births
+from lambdas.api.v1.outcome_table import MAX_ROWS, read_births
 from tests.ward.hospital import labour, twins
 
 ID, HER = "a1" * 16, "b2" * 16

@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from ctgcad.errors import CtgError
-from ctgcad_cli import invoking, resources
 from ctgcad_cli.commands import staff
-from lambdas.api import administration, passwords
+from ctgcad_cli.operations import invoking, resources
+from lambdas.api.staff import administration, passwords
 from tests.ward.hospital import PASSWORD, labour
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 from ctgcad.errors import CtgError
-from ctgcad.formats.delimited.beds import Beds
-from ctgcad.formats.delimited.body import Body
-from ctgcad.formats.delimited.layout import Layout, LayoutFinder
+from ctgcad.formats.delimited.detection.layout import Layout, LayoutFinder
 from ctgcad.formats.delimited.lines import SLICE_BYTES, Lines
 from ctgcad.formats.delimited.parts import Block
+from ctgcad.formats.delimited.rows.beds import Beds
+from ctgcad.formats.delimited.rows.body import Body
 from ctgcad.formats.profile import Profile
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ctgcad.errors import CtgError
-from ctgcad.formats.delimited.layout import Layout
+from ctgcad.formats.delimited.detection.layout import Layout
 from ctgcad.formats.delimited.reader import ExportReader
 from ctgcad.formats.profile import Profile
 from ctgcad.formats.source import Source
@@ -24,8 +24,8 @@ def parse(recording_id: str, pieces: Iterable[bytes], profile: Profile) -> Sourc
     samples = np.concatenate([block.samples for block in blocks], axis=1)
     recording = Recording(recording_id, samples, start_time=part.start_time, warnings=part.warnings)
     roles = {
-        "time": layout.timing.time,
-        "date": layout.timing.date,
+        "time": layout.time_source.time,
+        "date": layout.time_source.date,
         "patient": layout.uses.patient,
         "bed": layout.uses.bed,
     }
@@ -34,16 +34,16 @@ def parse(recording_id: str, pieces: Iterable[bytes], profile: Profile) -> Sourc
 
 
 def _facts(layout: Layout, encoding: str | None) -> dict[str, str]:
-    header, timing = layout.header, layout.timing
+    header, time_source = layout.header, layout.time_source
     facts = {
         "format": "delimited text",
         "encoding": encoding or layout.encoding,
         "separator": _SEPARATOR_NAMES.get(header.separator, header.separator),
         "decimal mark": layout.decimal_mark,
         "header": f"line {header.line_number}" if header.line_number else "none",
-        "time": timing.clock.description if timing.clock else "row order alone",
-        "sample rate": f"{timing.row_rate_hz * layout.uses.samples_per_row:g} Hz",
+        "time": time_source.time_column.description if time_source.time_column else "row order alone",
+        "sample rate": f"{time_source.row_rate_hz * layout.uses.samples_per_row:g} Hz",
     }
-    if timing.clock and timing.clock.is_date_ambiguous:
+    if time_source.time_column and time_source.time_column.is_date_ambiguous:
         facts["time"] += "; day and month could be either way round, which day_first in a profile settles"
     return facts

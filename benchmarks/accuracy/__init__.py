@@ -1,0 +1,1 @@
+"""How well the interpretation and the alerts do on real recordings."""

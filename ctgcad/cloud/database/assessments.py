@@ -1,0 +1,81 @@
+"""The assessments that were made, and which of them are current."""
+
+from collections.abc import Sequence
+
+from ctgcad.assessment import Assessment
+from ctgcad.cloud.database import Connection
+from ctgcad.cloud.database.recordings import RecordingState
+
+
+def save_assessments(
+    connection: Connection, state: RecordingState, assessments: Sequence[Assessment], *, is_settled: bool
+) -> bool:
+    """Store one revision's assessments, unless that revision or a later one is already settled.
+
+    Assessments made while the endpoint was down are not settled: the recording stays due, and the
+    retry replaces them. Call it in a transaction; it locks the recording's row.
+    """
+    is_due = connection.execute(
+        """
+        UPDATE recordings
+        SET assessed_revision = CASE WHEN %(is_settled)s THEN %(revision)s ELSE assessed_revision END
+        WHERE recording_id = %(recording_id)s AND assessed_revision < %(revision)s
+        """,
+        {"is_settled": is_settled, "revision": state.revision, "recording_id": state.recording_id},
+    ).rowcount
+    if not is_due:
+        return False
+    connection.execute(
+        "DELETE FROM assessments WHERE recording_id = %s AND revision = %s",
+        [state.recording_id, state.revision],
+    )
+    for assessment in assessments:
+        connection.execute(
+            """
+            INSERT INTO assessments (recording_id, revision, fetus, recorded_at, is_final, duration_s,
+                category, risk_probability, risk_is_high, body)
+            VALUES (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s)
+            """,
+            [
+                state.recording_id,
+                state.revision,
+                assessment.fetus,
+                state.recorded_at,
+                state.has_ended,
+                assessment.duration_s,
+                assessment.figo.category,
+                assessment.risk.probability,
+                assessment.risk.high,
+                assessment.model_dump_json(),
+            ],
+        )
+    if state.has_ended:
+        _thin_out(connection, state.recording_id)
+    return True
+
+
+def _thin_out(connection: Connection, recording_id: str) -> None:
+    """Of the live updates, keep the first in each minute and every one that changed what was shown."""
+    connection.execute(
+        """
+        DELETE FROM assessments WHERE recording_id = %(id)s AND NOT is_final AND (revision, fetus) IN (
+            SELECT revision, fetus FROM (
+                SELECT revision, fetus,
+                    shown = lag(shown) OVER (PARTITION BY fetus ORDER BY revision) AS repeats
+                FROM assessments, concat_ws(
+                    ' ', floor(duration_s / 60), category, risk_is_high, risk_probability IS NULL) shown
+                WHERE recording_id = %(id)s
+            ) marked WHERE repeats)
+        """,
+        {"id": recording_id},
+    )
+
+
+def load_current_assessments(connection: Connection, recording_id: str) -> list[Assessment]:
+    """The latest assessment of each fetus; none before the first has been made."""
+    rows = connection.execute(
+        "SELECT body::text FROM assessments WHERE recording_id = %(id)s"
+        " AND revision = (SELECT max(revision) FROM assessments WHERE recording_id = %(id)s) ORDER BY fetus",
+        {"id": recording_id},
+    )
+    return [Assessment.model_validate_json(row["body"]) for row in rows]

@@ -1,0 +1,70 @@
+"""The list of a hospital's research records, or of a pulled copy, with a checksum of every file."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
+
+from ctgcad.clinical import ClinicalContext, Outcome
+from ctgcad.errors import CtgError, describe_invalid
+
+RECORD_NAME_PATTERN = r"r[0-9a-f]{20}_[1-9]"
+
+
+class _FrozenModel(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class FileDigest(_FrozenModel):
+    sha256: str
+    size_bytes: int
+
+    @classmethod
+    def of(cls, content: bytes) -> Self:
+        return cls(sha256=hashlib.sha256(content).hexdigest(), size_bytes=len(content))
+
+
+class Entry(_FrozenModel):
+    """One fetus of one recording."""
+
+    name: Annotated[str, StringConstraints(pattern=f"^{RECORD_NAME_PATTERN}$")]
+    hospital: str
+    group: str | None = None
+    """Shared by the records of one woman, when she has several, so that a split can keep them together."""
+    duration_s: float
+    usable_fraction: float
+    cleaning_version: int
+    context: ClinicalContext
+    outcome: Outcome | None
+    files: dict[Literal["hea", "dat"], FileDigest]
+
+
+class Manifest(_FrozenModel):
+    format_version: Literal[1] = 1
+    snapshot: str
+    """The SHA-256 of `records` as compact JSON with sorted keys. It names this exact set of files."""
+    records: list[Entry]
+
+    @classmethod
+    def of(cls, entries: Iterable[Entry]) -> Self:
+        records = sorted(entries, key=lambda entry: entry.name)
+        return cls(snapshot=_digest([entry.model_dump(mode="json") for entry in records]), records=records)
+
+    @classmethod
+    def decode(cls, content: bytes, source: str) -> Self:
+        try:
+            manifest = cls.model_validate_json(content)
+        except ValidationError as error:
+            raise CtgError(f"{source}: damaged, or from a newer ctgcad: {describe_invalid(error)}") from None
+        if _digest(json.loads(content)["records"]) != manifest.snapshot:
+            raise CtgError(f"{source}: the records do not match the manifest's checksum")
+        return manifest
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+def _digest(records: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(records, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

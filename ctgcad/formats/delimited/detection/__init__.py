@@ -1,0 +1,1 @@
+"""Finds the layout of a text export from its first lines."""

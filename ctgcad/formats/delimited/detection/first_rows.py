@@ -1,0 +1,73 @@
+"""Refuses a file whose first rows show that its columns are not what the header makes them seem."""
+
+import re
+import statistics
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from ctgcad.errors import CtgError
+from ctgcad.formats.delimited.cells import number, values_by
+from ctgcad.formats.delimited.detection.header import Header, Uses
+from ctgcad.formats.grid import POSSIBLE_BPM
+from ctgcad.formats.names import meaning
+from ctgcad.formats.profile import Profile
+
+Rows: TypeAlias = Sequence[tuple[int, list[str]]]
+"""Each with its line number."""
+
+_BY_NUMBER = "set header_line = 0 and number the columns in a profile"
+
+
+def check_rows(header: Header, uses: Uses, rows: Rows, profile: Profile) -> None:
+    _check_widths(header, uses, rows, profile)
+    for channel, positions in uses.channels.items():
+        _check_values(channel, positions[0], rows, profile)
+    if "fhr" in uses.channels and "uc" in uses.channels:
+        fhr, uc = uses.channels["fhr"][0], uses.channels["uc"][0]
+        filled = [(bool(cells[fhr]), bool(cells[uc])) for _, cells in rows if len(cells) > max(fhr, uc)]
+        if len(rows) > 20 and min(filled.count((True, False)), filled.count((False, True))) * 2.5 > len(rows):
+            raise CtgError("its channels are on separate rows; export them side by side, a row for each time")
+
+
+def _check_widths(header: Header, uses: Uses, rows: Rows, profile: Profile) -> None:
+    width, few = len(header.names), len(rows) // 10
+    too_wide = [at for at, cells in rows if any(number(cell) is not None for cell in cells[width:])]
+    if len(too_wide) > few:
+        raise CtgError(
+            f"line {too_wide[0]}: more cells than the header has names; if the separator is also the "
+            f"decimal mark, export with another, or else {_BY_NUMBER}"
+        )
+    short = [(at, cells) for at, cells in rows if len(cells) < width]
+    if len(short) <= max(few, 2):
+        return
+    ends_in_number = {len(cells) for _, cells in rows if number(cells[-1]) is not None}
+    has_points = any("." in cells[at] for _, cells in rows for at in uses.positions if at < len(cells))
+    last = max(uses.positions)
+    could_be_split = len(ends_in_number) > 1 and min(ends_in_number) > last and not has_points
+    if header.separator == "," and could_be_split and not profile.decimal_mark:
+        raise CtgError(
+            f"line {short[0][0]}: rows differ in length, as if commas were also decimal marks; "
+            'export with another separator, or set decimal_mark = "." in a profile if they are not'
+        )
+    # Cells left off the end do no harm, but a column that the rows lack would shift the channels.
+    could_be_absent = any(meaning(name) is None for name in header.names[:last])
+    if could_be_absent and all(len(cells) <= last for _, cells in rows):
+        raise CtgError(f"line {short[0][0]}: fewer cells than the header has names; {_BY_NUMBER}")
+
+
+def _check_values(channel: str, position: int, rows: Rows, profile: Profile) -> None:
+    column = [(at, cells[position]) for at, cells in rows if position < len(cells)]
+    values = values_by(profile.missing, profile.decimal_mark)
+    senseless = [at for at, cell in column if values[cell] is None and re.search(r"\d", cell)]
+    if len(senseless) * 2 > len(rows):
+        raise CtgError(
+            f"line {senseless[0]}: column {position + 1} does not hold numbers; "
+            f"check columns.{channel}, separator, decimal_mark and missing in a profile"
+        )
+    rates = [value * profile.rate_scale for _, cell in column if (value := values[cell]) and value > 0]
+    is_judged = channel == "fhr" and len(rates) * 2 > len(rows)
+    if is_judged and not POSSIBLE_BPM[0] <= statistics.median(rates) <= POSSIBLE_BPM[1]:
+        raise CtgError(
+            f"column {position + 1} does not hold beats a minute; "
+            "set columns.fhr, rate_scale or missing in a profile"
+        )

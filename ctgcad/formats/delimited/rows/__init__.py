@@ -1,0 +1,1 @@
+"""Turns the rows of a known layout into samples on the 4 Hz grid."""

@@ -1,0 +1,137 @@
+"""Keeps each bed's rows apart, and starts afresh when the bed has a new patient."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ctgcad.errors import CtgError
+from ctgcad.formats.delimited.detection.layout import Layout
+from ctgcad.formats.delimited.parts import Block, Notes, Part
+from ctgcad.formats.delimited.rows.placing import RowPlacer, Table
+from ctgcad.formats.profile import Profile
+
+_MOST_BEDS = 200
+_FEWEST_ROWS_OF_A_PATIENT = 40
+_MOST_BRIEF_PATIENTS_RUNNING = 3
+
+
+@dataclass
+class _Stay:
+    """One patient in one bed."""
+
+    patient: str | None
+    bed: str | None
+    place: int
+    notes: Notes
+    placer: RowPlacer = field(init=False)
+    brief_stays_before: int = 0
+    row_count: int = 0
+    is_over: bool = False
+    tables: list[Table] = field(default_factory=list)
+    rows: list[list[float]] = field(default_factory=list)
+
+    def gather_rows(self) -> None:
+        if self.rows:
+            self.tables.append(np.array(self.rows))
+            self.rows = []
+
+
+class Beds:
+    def __init__(self, layout: Layout, profile: Profile, longest_gap_s: float | None) -> None:
+        """With no `longest_gap_s`, the file must hold one recording."""
+        self._time_source = layout.time_source
+        self._standing_warnings = layout.warnings(profile)
+        self._shows_bed = bool(profile.bed)
+        self._longest_gap_s = longest_gap_s
+        self._part_numbers = itertools.count()
+        self._by_bed: dict[str | None, _Stay] = {}
+        self._open: list[_Stay] = []
+        self._stay: _Stay | None = None
+        self._notes = self._new_notes()
+
+    def turn_to(self, line_number: int, patient: str | None, bed: str | None) -> None:
+        """Say whose the next rows are. `None` is no news; an empty text is a patient or bed with no name."""
+        stay = self._stay
+        if stay and bed is not None and stay.bed is None:
+            self._by_bed[bed] = self._by_bed.pop(None)
+            stay.bed = bed
+        elif stay and bed is not None and bed != stay.bed:
+            stay = self._by_bed.get(bed)
+        if self._longest_gap_s is None and self._stay:
+            self._stay.patient = self._stay.patient or patient
+            if patient and patient != self._stay.patient:
+                raise CtgError(
+                    f"line {line_number}: a second patient begins; split the file, "
+                    "or set patient = false in a profile if she is the same"
+                )
+            if stay is not self._stay and not patient:
+                raise CtgError(
+                    f"line {line_number}: a second bed begins; split the file, "
+                    "or set bed = false in a profile if the patient was moved"
+                )
+            return
+        if stay is None or (patient is not None and (patient or None) != stay.patient):
+            stay = self._admit(line_number, patient or None, stay.bed if stay else bed, stay)
+        self._stay, self._notes = stay, stay.notes
+
+    def add_row(self, row: list[float]) -> None:
+        assert self._stay is not None
+        self._stay.rows.append(row)
+        self._stay.row_count += 1
+
+    def add_table(self, table: Table) -> None:
+        assert self._stay is not None
+        self._stay.gather_rows()
+        self._stay.tables.append(table)
+        self._stay.row_count += len(table)
+
+    def warn(self, line_number: float, text: str) -> None:
+        self._notes.add(line_number, text)
+
+    def flush(self) -> Iterator[Block]:
+        for stay in self._open:
+            stay.gather_rows()
+            tables, stay.tables = stay.tables, []
+            if tables:
+                yield from stay.placer.add(tables[0] if len(tables) == 1 else np.concatenate(tables))
+            if stay.is_over:
+                yield from stay.placer.finish()
+        self._open = [stay for stay in self._open if not stay.is_over]
+
+    def finish(self) -> Iterator[Block]:
+        for stay in self._open:
+            stay.is_over = True
+        return self.flush()
+
+    def _new_notes(self) -> Notes:
+        notes = Notes()
+        for warning in self._standing_warnings:
+            notes.add(0, warning)
+        return notes
+
+    def _admit(self, line_number: int, patient: str | None, bed: str | None, before: _Stay | None) -> _Stay:
+        place = before.place if before else len(self._by_bed)
+        stay = _Stay(patient, bed, place, self._new_notes() if self._stay else self._notes)
+        if before and before.row_count < _FEWEST_ROWS_OF_A_PATIENT:
+            stay.brief_stays_before = before.brief_stays_before + 1
+        if stay.brief_stays_before > _MOST_BRIEF_PATIENTS_RUNNING or len(self._by_bed) > _MOST_BEDS:
+            raise CtgError(
+                f"line {line_number}: the patient or bed changes every few rows; "
+                "set patient and bed in a profile"
+            )
+        if before:
+            before.is_over = True
+
+        def begin_part(clock_s: float | None, notes: Notes) -> Part:
+            time_column = self._time_source.time_column
+            start_time = None if time_column is None or clock_s is None else time_column.start_time(clock_s)
+            label = (bed or None) if self._shows_bed else None
+            number = next(self._part_numbers)
+            return Part(number, stay.place, patient, label, clock_s, start_time, (stay.notes, notes))
+
+        stay.placer = RowPlacer(self._time_source, begin_part, longest_gap_s=self._longest_gap_s)
+        self._by_bed[bed] = stay
+        self._open.append(stay)
+        return stay

@@ -1,0 +1,1 @@
+"""Reads the timestamps of rows, and measures the interval between them."""

@@ -1,0 +1,133 @@
+"""Decides how many fetuses the heart rate channels show."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ctgcad.cleaning import Cleaned, SampleQuality, clean
+from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, Grid, block_means, median
+from ctgcad.recording import Recording, Signal
+from ctgcad.spans import Values, totals_before
+
+_APART_BPM = 3
+_APART_PER_DEVIATION = 0.6
+_LEAST_APART_SHARE = 0.4
+_SPELL = 5 * EPOCHS_PER_MINUTE
+_MOST_OF_A_SPELL = 0.8 * _SPELL
+_LEAST_CORRELATION = 0.7
+
+_SAME_HEART = (
+    "Two heart rate channels have shown the same heart for the last 5 minutes. "
+    "If there is more than one fetus, one is not being monitored."
+)
+_ONE_ON_MOTHER = (
+    "One heart rate channel has followed the mother's pulse for the last 5 minutes. "
+    "If there is more than one fetus, one is not being monitored."
+)
+
+
+class Fetus(NamedTuple):
+    recorded: Signal
+    cleaned: Cleaned
+    confused_for: int = 0
+    """For how many of the last samples this rate has been the same heart as another fetus's."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    recorded: Signal
+    cleaned: Cleaned
+    believed: Signal
+    epochs: Values
+    """Means of the believed rate, which hide the second by which Doppler lags a scalp electrode."""
+
+
+def separate_fetuses(recording: Recording, grid: Grid) -> tuple[list[Fetus], list[str]]:
+    """The fetuses in channel order, and warnings. Channels that agree or take turns are one fetus."""
+    rates = [rate for rate in (recording.fhr, recording.fhr2, recording.fhr3) if not np.isnan(rate).all()]
+    if len(rates) < 2:
+        rate = rates[0] if rates else recording.fhr
+        return [Fetus(rate, clean(rate, recording.mhr))], []
+
+    groups: list[list[_Channel]] = []
+    for rate in rates:
+        cleaned = clean(rate, recording.mhr)
+        believed = np.where(cleaned.quality == SampleQuality.GOOD.value, rate, np.float32("nan"))
+        channel = _Channel(
+            rate, cleaned, believed, block_means(grid.pad(believed))[: grid.end // SAMPLES_PER_EPOCH]
+        )
+        matches = [group for group in groups if not any(_differ(channel, other) for other in group)]
+        if matches:
+            max(matches, key=lambda group: _epochs_alike(channel.epochs, group[0].epochs)).append(channel)
+        else:
+            groups.append([channel])
+
+    fetuses, warnings = [], []
+    for group in groups:
+        others = [other for rest in groups if rest is not group for other in rest]
+        is_confused = any(_coincide(channel, other) for channel in group for other in others)
+        if len(group) == 1:
+            recorded, cleaned = group[0].recorded, group[0].cleaned
+        else:
+            recorded = _merge(group)
+            cleaned = clean(recorded, recording.mhr)
+            warnings += _warn_of_a_hidden_twin(group)
+        fetuses.append(Fetus(recorded, cleaned, _SPELL * SAMPLES_PER_EPOCH * is_confused))
+    return fetuses, warnings
+
+
+def _differ(one: _Channel, other: _Channel) -> bool:
+    difference = one.epochs - other.epochs
+    is_shared = ~np.isnan(difference)
+    overlap = np.count_nonzero(is_shared)
+    # A short overlap is a change of sensor, unless it is most of what both channels hold.
+    held = max(np.count_nonzero(~np.isnan(channel.epochs)) for channel in (one, other))
+    if overlap <= min(_MOST_OF_A_SPELL, held / 2):
+        return False
+    # Two quiet hearts at one rate never come far apart, but they still go their own ways.
+    slack_bpm = max(_APART_PER_DEVIATION * float(one.epochs[is_shared].std()), 1)
+    is_apart = np.abs(difference) > _APART_BPM
+    if (
+        np.count_nonzero(is_apart | (np.abs(difference - median(difference)) > slack_bpm))
+        > _LEAST_APART_SHARE * overlap
+    ):
+        return True
+    # Twins stay twins when both transducers spend most of the time on one of them.
+    apart = totals_before(is_apart)
+    return bool((apart[_SPELL:] - apart[:-_SPELL]).max(initial=0) > _MOST_OF_A_SPELL)
+
+
+def _epochs_alike(one: Values, other: Values) -> int:
+    return int(np.count_nonzero(np.abs(one - other) <= _APART_BPM))
+
+
+def _coincide(one: _Channel, other: _Channel) -> bool:
+    """Two quiet hearts can share a rate, but they do not rise and fall together."""
+    lately = np.stack((one.epochs[-_SPELL:], other.epochs[-_SPELL:]))
+    if _epochs_alike(*lately) <= _MOST_OF_A_SPELL:
+        return False
+    lately = lately[:, ~np.isnan(lately).any(axis=0)]
+    first, second = lately - lately.mean(axis=1, keepdims=True)
+    return bool((first * second).mean() >= _LEAST_CORRELATION * first.std() * second.std())
+
+
+def _warn_of_a_hidden_twin(group: list[_Channel]) -> list[str]:
+    if any(_coincide(group[0], other) for other in group[1:]):
+        return [_SAME_HEART]
+    lately = (channel.cleaned.quality[-_SPELL * SAMPLES_PER_EPOCH :] for channel in group)
+    if any(
+        2 * np.count_nonzero(codes == SampleQuality.MATERNAL.value) > _SPELL * SAMPLES_PER_EPOCH
+        for codes in lately
+    ):
+        return [_ONE_ON_MOTHER]
+    return []
+
+
+def _merge(channels: list[_Channel]) -> Signal:
+    """A believed sample comes before a doubted one, and the fuller channel before the other."""
+    channels = sorted(channels, key=lambda channel: np.count_nonzero(np.isnan(channel.believed)))
+    merged = channels[0].believed.copy()
+    for rate in [channel.believed for channel in channels[1:]] + [channel.recorded for channel in channels]:
+        np.copyto(merged, rate, where=np.isnan(merged))
+    return merged

@@ -1,0 +1,71 @@
+"""How much of the heart rate can be believed, and where."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ctgcad.assessment import MaskedSpan, MaskReason, Quality
+from ctgcad.cleaning import SampleQuality
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE
+from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import Mask, indices_within, runs
+
+RECENT = 10 * SAMPLES_PER_MINUTE
+
+_SHORTEST_STUCK = 2 * SAMPLES_PER_MINUTE
+# A blip in a long silence is not the signal coming back.
+_RETURN_SAMPLES = 5 * SAMPLE_RATE_HZ
+_RETURN_WITHIN = 15 * SAMPLE_RATE_HZ
+
+_REASONS: dict[int, MaskReason] = {
+    SampleQuality.OUT_OF_RANGE: "out_of_range",
+    SampleQuality.SPIKE: "spike",
+    SampleQuality.HALVING: "halving",
+    SampleQuality.DOUBLING: "doubling",
+    SampleQuality.MATERNAL: "maternal",
+}
+
+
+def find_stuck(fhr: Signal) -> Mask:
+    """Where a cleaned rate holds exactly one value for minutes, as a frozen monitor's does."""
+    starts, ends = runs(fhr[1:] == fhr[:-1])
+    is_long = ends + 1 - starts >= _SHORTEST_STUCK
+    is_stuck = np.zeros(len(fhr), dtype=np.bool_)
+    is_stuck[indices_within(starts[is_long], ends[is_long] + 1)] = True
+    return is_stuck
+
+
+def summarise_quality(codes: NDArray[np.uint8], is_usable: Mask, start_s: float) -> Quality:
+    return Quality(
+        usable_fraction=_share(is_usable),
+        recent_usable_fraction=_share(is_usable[-RECENT:]),
+        signal_lost_for_s=_lost_samples(is_usable) / SAMPLE_RATE_HZ,
+        masked=_masked_spans(codes, start_s),
+    )
+
+
+def _share(is_usable: Mask) -> float:
+    return round(int(np.count_nonzero(is_usable)) / max(len(is_usable), 1), 3)
+
+
+def _lost_samples(is_usable: Mask) -> int:
+    at = is_usable.nonzero()[0]
+    lasts = at[_RETURN_SAMPLES - 1 :]
+    stretch_ends = lasts[lasts - at[: len(lasts)] < _RETURN_WITHIN]
+    return len(is_usable) - (int(stretch_ends[-1]) + 1 if len(stretch_ends) else 0)
+
+
+def _masked_spans(codes: NDArray[np.uint8], start_s: float) -> list[MaskedSpan]:
+    if not len(codes):
+        return []
+    bounds = np.concatenate(([0], (codes[1:] != codes[:-1]).nonzero()[0] + 1, [len(codes)]))
+    masked = (codes[bounds[:-1]] > SampleQuality.MISSING.value).nonzero()[0]
+    times_s = start_s + bounds / SAMPLE_RATE_HZ
+    return [
+        MaskedSpan(reason=_REASONS[code], start_s=from_s, end_s=to_s)
+        for code, from_s, to_s in zip(
+            codes[bounds[masked]].tolist(),
+            times_s[masked].tolist(),
+            times_s[masked + 1].tolist(),
+            strict=True,
+        )
+    ]

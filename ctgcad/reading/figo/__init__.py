@@ -1,6 +1,0 @@
-"""The FIGO 2015 category at the end of a trace, with its reasons."""
-
-from ctgcad.reading.figo.category import judge
-from ctgcad.reading.figo.signal_rules import judge_signal
-
-__all__ = ["judge", "judge_signal"]

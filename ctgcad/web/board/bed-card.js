@@ -1,0 +1,194 @@
+// One bed on the board.
+import { clamp, fill, fillWhenChanged, html, seriesPath, svg } from "../shared/dom.js";
+import { riskCeiling, riskLine, stretchedBox } from "../shared/trend.js";
+import {
+  age,
+  percent,
+  probability,
+  simulatedTag,
+  stateLabel,
+  stateName,
+  worstFirst,
+} from "../shared/words.js";
+
+const STRIP_S = 1800;
+const TREND_S = 3600;
+const TREND_COMPARED_OVER_S = 900;
+const CHANGE_WORTH_SHOWING = 0.05;
+
+/** "7" and "bed-7" become "Bed 7"; any other label stands as it is. */
+export function bedName(bed) {
+  if (bed === null) return "Unnamed bed";
+  const number = /^(?:bed[ _-]?)?(\d+[a-z]?)$/i.exec(bed);
+  return number ? `Bed ${number[1]}` : bed;
+}
+
+function strip(bed) {
+  const endS = Math.max(bed.recording.duration_s, STRIP_S);
+  // A unit for each second, so that whole numbers will do: they are much quicker to write and to parse.
+  const x = (timeS) => timeS - Math.round(endS) + STRIP_S;
+  const fhrY = (bpm) => (750 * (210 - clamp(bpm, 50, 210))) / 160;
+  const ucY = (units) => 990 - 2.1 * clamp(units, 0, 100);
+  const line = (name, className, y) =>
+    bed.strip[name] &&
+    svg("path", { class: `line ${className}`, d: seriesPath(bed.strip[name], 0, endS, x, y, Math.round) });
+  const rates = ["fhr", "fhr2", "fhr3"].filter((name) => bed.strip[name]);
+  const doubted = bed.fetuses
+    .flatMap((fetus) => fetus.masked)
+    .filter((span) => span.end_s - span.start_s >= 20);
+  return [
+    svg("rect", { class: "normal-range", y: fhrY(160), width: STRIP_S, height: fhrY(110) - fhrY(160) }),
+    svg("path", { class: "strip-grid", d: `M600 0v1000M1200 0v1000M0 760H${STRIP_S}` }),
+    line("uc", "uc", ucY),
+    rates.map((name, index) =>
+      line(name, index && bed.fetuses.length > 1 ? `other-fetus fetus-${index + 1}` : "fhr", fhrY),
+    ),
+    doubted.map(({ start_s, end_s }) =>
+      svg("rect", { class: "doubted", x: x(start_s), width: x(end_s) - x(start_s), height: 750 }),
+    ),
+  ];
+}
+
+function stripFrame(plot) {
+  const rates = [160, 110].map((bpm) => html("span", { class: `rate rate-${bpm}` }, bpm));
+  const span = html("span", { class: "rate strip-span" }, `Last ${STRIP_S / 60} min`);
+  return html("div", { class: "strip" }, plot, rates, span);
+}
+
+function riskChange(points, fetus, endS) {
+  const isComparable = (point) =>
+    point.time_s >= endS - TREND_COMPARED_OVER_S && point.risk_probability !== null;
+  const before = points.find(isComparable);
+  if (!before || before === points.at(-1)) return null;
+  const change = fetus.risk.probability - before.risk_probability;
+  if (Math.abs(change) < CHANGE_WORTH_SHOWING) return ["→", "steady"];
+  return change > 0 ? ["↗", "rising"] : ["↘", "falling"];
+}
+
+function figures(bed, fetus, isCurrent) {
+  const endS = bed.recording.duration_s;
+  const points = bed.trend.filter((point) => point.fetus === fetus.fetus && point.time_s >= endS - TREND_S);
+  // A low figure beside a trace that cannot be read would reassure from across the room.
+  const isReadable = fetus.figo.category !== "uninterpretable";
+  const hasRisk = isCurrent && fetus.risk.probability !== null && (isReadable || fetus.risk.high);
+  const change = hasRisk && riskChange(points, fetus, endS);
+  const usable = isCurrent ? fetus.recent_usable_fraction : 0;
+  const bars = [0.25, 0.5, 0.75, 0.9].map((least) => html("i", { class: usable >= least && "lit" }));
+  const isTwin = bed.fetuses.length > 1;
+  return html(
+    "div",
+    { class: "figures" },
+    isTwin &&
+      html(
+        "b",
+        { class: `twin fetus-${fetus.fetus}` },
+        fetus.fetus,
+        isCurrent && stateLabel(fetus.figo.category),
+      ),
+    html(
+      "span",
+      { class: "figure", title: fetus.risk.withheld_because ?? `Estimated chance of ${fetus.risk.outcome}` },
+      html("small", {}, "Risk"),
+      html(
+        "b",
+        { class: hasRisk && fetus.risk.high && "high" },
+        hasRisk ? probability(fetus.risk.probability) : "–",
+      ),
+      change && html("span", { role: "img", "aria-label": change[1] }, change[0]),
+    ),
+    stretchedBox("spark", riskLine(points, endS - TREND_S, endS, riskCeiling(points))),
+    html(
+      "span",
+      { class: "figure" },
+      html("small", {}, "Signal"),
+      html("span", { class: "bars" }, bars),
+      html("b", {}, isCurrent ? percent(usable) : "–"),
+    ),
+  );
+}
+
+function explanation(bed, worst, state) {
+  if (!worst) return state === "ended" ? "It was not assessed." : "Waiting for the first assessment.";
+  const { findings, category } = worst.figo;
+  if (state === "old" || state === "ended") {
+    return [
+      "The last reading was ",
+      html("b", { class: category === "pathological" && "grave" }, stateName(category)),
+      ".",
+    ];
+  }
+  const texts = findings.filter((each) => each.category === category).map((each) => each.text);
+  return [bed.fetuses.length > 1 && html("b", {}, `Fetus ${worst.fetus}: `), texts.join(" ")];
+}
+
+function flags(bed, alerts, state, isCurrent) {
+  const isHigh = isCurrent && bed.fetuses.some((fetus) => fetus.risk.high);
+  const unseen = alerts.some((alert) => !alert.acknowledged_at);
+  // Explains why a bed that looks better, or cannot be read, is still near the top.
+  const wasPathological = isCurrent && bed.concern === "pathological" && state !== "pathological";
+  const hasTachysystole = bed.fetuses.some(({ figo }) =>
+    figo.findings.some(({ code }) => code === "tachysystole"),
+  );
+  return [
+    wasPathological && stateLabel("pathological", "Recently pathological"),
+    isHigh && stateLabel("high_risk"),
+    isCurrent && hasTachysystole && stateLabel("suspicious", "Tachysystole"),
+    alerts.length > 0 &&
+      html("span", { class: unseen ? "flag unseen" : "flag" }, unseen ? "Alert" : "Alert seen"),
+    bed.fetuses.length > 1 &&
+      html("span", { class: "flag" }, bed.fetuses.length === 2 ? "Twins" : "Triplets"),
+    bed.recording.is_simulated && simulatedTag(),
+  ];
+}
+
+export class BedCard {
+  #band = html("div", { class: "band" });
+  #flags = html("div", { class: "flags" });
+  #age = html("span", { class: "age" });
+  #why = html("p", { class: "why" });
+  #strip = svg("svg", { viewBox: `0 0 ${STRIP_S} 1000`, preserveAspectRatio: "none", "aria-hidden": "true" });
+  #figures = html("div");
+  #shown = null;
+
+  constructor(recordingId) {
+    const parts = [this.#band, html("div", { class: "under-band" }, this.#flags, this.#age), this.#why];
+    this.element = html(
+      "a",
+      { class: "panel bed", href: `#${recordingId}` },
+      parts,
+      stripFrame(this.#strip),
+      this.#figures,
+    );
+  }
+
+  /** `sinceS` is how long ago `bed` was asked for; an assessment older than `currentForS` has lapsed. */
+  show(bed, alerts, sinceS, currentForS) {
+    const { recording } = bed;
+    const dataAgeS = recording.data_age_s + sinceS;
+    const isCurrent = bed.is_current && bed.assessment_age_s + sinceS <= currentForS;
+    const [worst] = worstFirst(bed.fetuses);
+    let state = isCurrent ? worst.figo.category : "old";
+    if (bed.concern === "starting" && dataAgeS <= currentForS) state = "starting";
+    if (recording.has_ended) state = "ended";
+
+    const ageText = recording.has_ended ? `Ended ${age(dataAgeS)} ago` : `Data ${age(dataAgeS)} old`;
+    fillWhenChanged(this.#age, ageText, () => ageText);
+    if (this.#shown?.bed === bed && this.#shown.state === state) return;
+    this.#shown = { bed, state };
+    if (this.element.dataset.state !== state) this.element.dataset.state = state;
+    fillIfDifferent(this.#band, html("h2", {}, bedName(recording.bed)), stateLabel(state));
+    fillIfDifferent(this.#flags, flags(bed, alerts, state, isCurrent));
+    fillIfDifferent(this.#why, explanation(bed, worst, state));
+    fillIfDifferent(
+      this.#figures,
+      bed.fetuses.map((fetus) => figures(bed, fetus, isCurrent)),
+    );
+    fillWhenChanged(this.#strip, [recording.revision, bed.fetuses], () => strip(bed));
+  }
+}
+
+/** Most parts of a card say the same as before, and laying them out again is what a refresh costs. */
+function fillIfDifferent(element, ...children) {
+  const fresh = fill(element.cloneNode(), children);
+  if (!fresh.isEqualNode(element)) fill(element, [...fresh.childNodes]);
+}

@@ -1,0 +1,131 @@
+// One bed, opened.
+import { fillWhenChanged, html } from "../shared/dom.js";
+import { LabourView } from "../shared/labour-view.js";
+import { age, duration, simulatedTag } from "../shared/words.js";
+import { showAlertHistory } from "./alerts.js";
+import { bedName } from "./bed-card.js";
+import { showClinical } from "./clinical.js";
+import { ask, request, stopwatch } from "./server.js";
+
+export class BedPage {
+  #path;
+  #mayEdit;
+  #title = html("h2", { class: "bed-title" });
+  #status = html("p", { class: "bed-status" }, "Loading.");
+  #alerts = html("section", { class: "panel facts", hidden: true });
+  #clinical = html("section", { class: "panel facts" });
+  #view;
+  #latest = null;
+  #trend = { key: null, points: [] };
+  #scalogramUrl = null;
+  #refreshCount = 0;
+  #shownTurn = 0;
+
+  constructor(recordingId, mayEdit) {
+    this.recordingId = recordingId;
+    this.#path = `data/recordings/${recordingId}`;
+    this.#mayEdit = mayEdit;
+    this.#view = new LabourView(
+      (startS, endS) => ask("GET", `${this.#path}/trace?start_s=${startS}&end_s=${endS}`),
+      (fetus) => this.#loadScalogram(fetus),
+      this.#alerts,
+      this.#clinical,
+    );
+    this.#view.element.hidden = true;
+    const back = html("a", { class: "button", href: "#" }, "← All beds");
+    this.element = html(
+      "div",
+      {},
+      html("div", { class: "bed-top" }, back, this.#title, this.#status),
+      this.#view.element,
+    );
+  }
+
+  /** A failure leaves what is shown to grow old, which `tick` then says. */
+  async refresh() {
+    const [sinceS, turn] = [stopwatch(), ++this.#refreshCount];
+    try {
+      const [details, found, { alerts }] = await Promise.all([
+        ask("GET", this.#path),
+        ask("GET", `${this.#path}/assessments`),
+        ask("GET", `data/alerts?recording_id=${this.recordingId}`),
+      ]);
+      const key = JSON.stringify([
+        details.recording.revision,
+        found.recorded_at,
+        details.recording.is_up_to_date,
+      ]);
+      if (key !== this.#trend.key) this.#trend = { key, ...(await ask("GET", `${this.#path}/trend`)) };
+      if (turn < this.#shownTurn) return;
+      this.#shownTurn = turn;
+      this.#show(details, found.assessments, alerts);
+      this.#latest = { recording: details.recording, found, sinceS };
+    } catch (refusal) {
+      if (!refusal.code) throw refusal;
+      const isUnknown = refusal.code === "not_found";
+      if (isUnknown) this.#latest = null;
+      if (this.#latest) return;
+      this.#view.element.hidden = true;
+      this.#say(isUnknown ? "This hospital has no such recording." : refusal.message);
+    }
+  }
+
+  tick(currentForS) {
+    if (!this.#latest) return;
+    const { recording, found, sinceS } = this.#latest;
+    const isCurrent = found.is_current && found.age_s + sinceS() <= currentForS;
+    const lapse = recording.has_ended ? "ended" : isCurrent ? null : "old";
+    const dataAge = age(recording.data_age_s + sinceS());
+    const sentences = [
+      `${duration(recording.duration_s)} of trace.`,
+      recording.has_ended ? `Ended ${dataAge} ago.` : `Data ${dataAge} old.`,
+      lapse === "old" && found.age_s !== null && `The last reading is ${age(found.age_s + sinceS())} old.`,
+    ];
+    this.#say(sentences.filter(Boolean).join(" "));
+    this.element.dataset.lapse = lapse ?? "";
+    this.#view.showReadings(lapse);
+  }
+
+  close() {
+    URL.revokeObjectURL(this.#scalogramUrl);
+  }
+
+  #say(text) {
+    fillWhenChanged(this.#status, text, () => text);
+  }
+
+  #show(details, assessments, alerts) {
+    const { recording } = details;
+    const place = bedName(recording.bed);
+    fillWhenChanged(this.#title, [place, recording.is_simulated], () => [
+      place,
+      recording.is_simulated && simulatedTag(),
+    ]);
+    this.#view.element.hidden = false;
+    // The archive renews a scalogram every five minutes of trace, and a little after the recording ends.
+    const isSettled = recording.has_ended && recording.data_age_s > 120;
+    this.#view.show({
+      durationS: recording.duration_s,
+      startTime: recording.is_history
+        ? null
+        : Date.parse(recording.recorded_at) - 1000 * recording.duration_s,
+      revision: recording.revision,
+      assessments,
+      trend: this.#trend.points,
+      scalogramKey: isSettled ? recording.revision : Math.floor(Date.now() / 30_000),
+      isLive: !recording.has_ended,
+    });
+    showAlertHistory(this.#alerts, alerts);
+    const edit = this.#mayEdit ? { place, onSaved: () => this.refresh() } : null;
+    showClinical(this.#clinical, details, Math.max(assessments.length, 1), edit);
+  }
+
+  async #loadScalogram(fetus) {
+    const response = await request("GET", `${this.#path}/scalogram?fetus=${fetus}`);
+    const url = URL.createObjectURL(await response.blob());
+    URL.revokeObjectURL(this.#scalogramUrl);
+    this.#scalogramUrl = url;
+    const [startS, endS] = ["Start", "End"].map((edge) => Number(response.headers.get(`X-Ctgcad-${edge}-S`)));
+    return { url, startS, endS };
+  }
+}

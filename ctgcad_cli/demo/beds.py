@@ -1,0 +1,97 @@
+"""One bed: its growing export file, and what the platform has made of it so far."""
+
+import time
+from dataclasses import dataclass
+
+from psycopg.rows import class_row
+from pydantic import BaseModel
+
+from ctgcad.assessment import Assessment
+from ctgcad.clinical import ClinicalContext
+from ctgcad.cloud.database import Connection
+from ctgcad.cloud.database.assessments import load_current_assessments
+from ctgcad.recording import SAMPLE_RATE_HZ
+from ctgcad_cli.demo.labours import Labour
+from ctgcad_cli.local.hospital import Hospital
+from ctgcad_cli.local.host.processes import PlatformError
+
+
+@dataclass(frozen=True)
+class Progress:
+    bed: str
+    recording_id: str
+    has_ended: bool
+    revision: int
+    assessed_revision: int
+    is_settled: bool
+    """Nothing is missing, and the assessment and the archive have caught up."""
+    alerts: list[str]
+    """The kinds of those that are open and have gone out through SNS."""
+
+
+def load_progress(connection: Connection) -> dict[str, Progress]:
+    rows = connection.cursor(row_factory=class_row(Progress)).execute(
+        """
+        SELECT bed, recording_id, has_ended, revision, assessed_revision,
+            least(assessed_revision, archived_revision) = revision
+                AND received @> int4range(0, end_sample) AS is_settled,
+            ARRAY(SELECT DISTINCT kind FROM alerts a WHERE a.recording_id = r.recording_id
+                AND published_at IS NOT NULL AND cleared_at IS NULL ORDER BY 1) AS alerts
+        FROM recordings r WHERE NOT is_history AND bed IS NOT NULL ORDER BY recorded_at
+        """
+    )
+    return {row.bed: row for row in rows}
+
+
+class Bed:
+    def __init__(self, hospital: Hospital, number: int, labour: Labour, export: bytes) -> None:
+        self.hospital = hospital
+        self.label = str(number)
+        self.labour = labour
+        self.progress: Progress | None = None
+        self.assessments: list[Assessment] = []
+        self.is_written = False
+        self.is_finished = False
+        self._export = export
+        self._written_bytes = 0
+        self._admitted_s = time.monotonic()
+        self._context = labour.context if labour.context != ClinicalContext() else None
+        self._outcome = labour.outcome
+        patient = f"{'simulated' if labour.is_simulated else 'labour'}-{number}"
+        self._path = hospital.exports / f"bed-{number}" / f"{patient}.csv"
+        self._path.parent.mkdir()
+
+    def write(self, speed: float) -> None:
+        """Adds what the station would have written by now, which may end in the middle of a line."""
+        if self.is_written:
+            return
+        reached_s = self.labour.head_start_s + (time.monotonic() - self._admitted_s) * speed
+        share = min(1, reached_s * SAMPLE_RATE_HZ / max(1, self.labour.sample_count)) if speed else 1
+        end = int(share * len(self._export))
+        with self._path.open("ab") as file:
+            self._written_bytes += file.write(self._export[self._written_bytes : end])
+        if share == 1:
+            self._path.with_name(f"{self._path.name}.done").touch()
+            self._export, self.is_written = b"", True
+
+    def follow(self, progress: Progress, connection: Connection) -> None:
+        if self.progress is None or progress.assessed_revision != self.progress.assessed_revision:
+            self.assessments = load_current_assessments(connection, progress.recording_id)
+        self.progress = progress
+        has_ended = self.is_written and progress.has_ended
+        self.is_finished = has_ended and progress.is_settled and not (self._context or self._outcome)
+        # The agent sends only traces. The rest comes through the API, as from the hospital's own systems.
+        if self._context:
+            self._enter(progress.recording_id, "context", self._context)
+            self._context = None
+        if self._outcome and has_ended:
+            self._enter(progress.recording_id, "outcomes/1", self._outcome)
+            self._outcome = None
+
+    def _enter(self, recording_id: str, route: str, facts: BaseModel) -> None:
+        path = f"/v1/recordings/{recording_id}/{route}"
+        answer = self.hospital.call_api("PUT", path, facts.model_dump(exclude_none=True))
+        if answer.status_code >= 300:
+            raise PlatformError(
+                f"the API answered PUT {path} with {answer.status_code}: {answer.get_data(True)}"
+            )

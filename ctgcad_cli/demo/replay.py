@@ -1,0 +1,80 @@
+"""Fills the beds, writes their exports at the chosen speed, and follows them through the platform."""
+
+import time
+from collections.abc import Iterator
+from itertools import cycle
+
+from ctgcad.recording import MAX_DURATION_S
+from ctgcad_cli.demo.beds import Bed, load_progress
+from ctgcad_cli.demo.labours import Labour
+from ctgcad_cli.local.platform import LocalPlatform
+
+_STEP_S = 0.5
+_USUAL_SEND_INTERVAL_S = 10
+# About what two cores keep up with.
+_UPDATES_PER_S = 5
+_STALLED_AFTER_S = 150
+
+
+class Replay:
+    def __init__(
+        self, platform: LocalPlatform, labours: Iterator[tuple[Labour, bytes]], speed: float
+    ) -> None:
+        self.beds: list[Bed] = []
+        self._platform = platform
+        self._waiting = labours
+        self._speed = speed
+        self._hospitals = cycle(platform.hospitals.values())
+        self._is_full = False
+        self._moved_s = time.monotonic()
+
+    def start_agents(self, bed_count: int) -> None:
+        """A faster replay sends more often, as far as this machine can follow."""
+        interval_s = max(2, bed_count / _UPDATES_PER_S, _USUAL_SEND_INTERVAL_S / max(self._speed, 1))
+        for hospital in self._platform.hospitals.values():
+            hospital.agent.configure(
+                send_interval_s=min(interval_s, 60) if self._speed else 0,
+                upload_kb_per_s=100_000,
+                # Each file is one recording, whatever gaps it has and however slowly it is written.
+                new_patient_after_s=MAX_DURATION_S,
+                idle_end_s=MAX_DURATION_S,
+            )
+            hospital.agent.start()
+
+    @property
+    def is_finished(self) -> bool:
+        return self._is_full and all(bed.is_finished for bed in self.beds)
+
+    @property
+    def has_stalled(self) -> bool:
+        """Everything is written, and nothing has moved for longer than the watch function takes to retry."""
+        return not self.is_finished and time.monotonic() - self._moved_s > _STALLED_AFTER_S
+
+    def step(self) -> None:
+        end_s = time.monotonic() + _STEP_S
+        self._platform.check()
+        self._admit_until(end_s)
+        for bed in self.beds:
+            if not bed.is_written:
+                bed.write(self._speed)
+                self._moved_s = time.monotonic()
+        self._follow()
+        time.sleep(max(0, end_s - time.monotonic()))
+
+    def _admit_until(self, end_s: float) -> None:
+        """A few at each step, so that the first beds do not wait for the last file to be read."""
+        while not self._is_full and time.monotonic() < end_s:
+            if admitted := next(self._waiting, None):
+                self.beds.append(Bed(next(self._hospitals), len(self.beds) + 1, *admitted))
+            else:
+                self._is_full = True
+
+    def _follow(self) -> None:
+        for hospital in self._platform.hospitals.values():
+            with hospital.connect() as connection:
+                progress = load_progress(connection)
+                for bed in self.beds:
+                    if bed.hospital is hospital and bed.label in progress:
+                        if progress[bed.label] != bed.progress:
+                            self._moved_s = time.monotonic()
+                        bed.follow(progress[bed.label], connection)

@@ -1,0 +1,95 @@
+"""The demo from start to finish."""
+
+import signal
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+from ctgcad.assessment import NOTICE
+from ctgcad.simulator import SCENARIOS
+from ctgcad_cli.demo.display import Display
+from ctgcad_cli.demo.labours import Labour, read_labours, simulated_labours
+from ctgcad_cli.demo.replay import Replay
+from ctgcad_cli.demo.welcome import FrontPage, welcome
+from ctgcad_cli.local.host import loopback
+from ctgcad_cli.local.host.processes import PlatformError
+from ctgcad_cli.local.platform import LocalPlatform
+from ctgcad_cli.output import EXIT_BAD_INPUT, EXIT_FAILURE, EXIT_INTERRUPTED, print_error
+
+_USUAL_PORT = 8400
+
+
+def run_demo(paths: Sequence[Path], speed: float, port: int | None, *, exit_when_done: bool) -> int:
+    """Returns the exit status."""
+    refused: list[str] = []
+
+    def refuse(cause: str) -> None:
+        refused.append(cause)
+        print_error(cause)
+
+    labours = read_labours(paths, refuse) if paths else simulated_labours()
+    _stop_on_signals()
+    try:
+        if (first := next(labours, None)) is None:
+            return EXIT_BAD_INPUT
+        with loopback.listen_preferring(_USUAL_PORT) if port is None else loopback.listen(port) as listener:
+            _say(f"{NOTICE}\nStarting moto, PostgreSQL and the endpoint, and synthesizing the stacks...")
+            with LocalPlatform(listener, is_hurried=speed == 0) as platform:
+                is_complete = _replay(platform, chain([first], labours), paths, speed, exit_when_done)
+    except PlatformError as error:
+        print_error(str(error))
+        return EXIT_FAILURE
+    except KeyboardInterrupt:
+        # Without --exit, this is how the demo is meant to end.
+        if exit_when_done:
+            return EXIT_INTERRUPTED
+        is_complete = True
+    return EXIT_FAILURE if not is_complete else EXIT_BAD_INPUT if refused else 0
+
+
+def _replay(
+    platform: LocalPlatform,
+    labours: Iterator[tuple[Labour, bytes]],
+    paths: Sequence[Path],
+    speed: float,
+    exit_when_done: bool,
+) -> bool:
+    replay = Replay(platform, labours, speed)
+    replay.start_agents(len(paths or SCENARIOS))
+    platform.front_page = FrontPage(platform.hospitals, is_simulated=not paths)
+    _say(welcome(platform, speed, is_simulated=not paths))
+    with Display() as display:
+        while not replay.is_finished and not replay.has_stalled:
+            replay.step()
+            display.show(replay.beds)
+    for bed in replay.beds:
+        if not bed.is_finished:
+            cause = platform.last_failure() or bed.hospital.agent.last_words()
+            print_error(f"{bed.labour.name}: did not get through; last logged: {cause}")
+    if exit_when_done:
+        for bed in replay.beds:
+            for assessment in bed.assessments if bed.is_finished else []:
+                print(assessment.model_copy(update={"recording_id": bed.labour.name}).model_dump_json())
+        sys.stdout.flush()
+        return replay.is_finished
+    # Puts the finished recordings in the research manifest now, and not within the minute.
+    platform.run_schedules()
+    _say("The replay has finished. The boards stay up until Ctrl-C.")
+    while True:
+        platform.check()
+        time.sleep(1)
+
+
+def _stop_on_signals() -> None:
+    def stop(*_: object) -> None:
+        raise KeyboardInterrupt
+
+    # SIGINT too, since a shell has it ignored in what it starts in the background.
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""Staff accounts, and signing in to the ward board."""

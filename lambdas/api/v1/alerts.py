@@ -1,0 +1,88 @@
+"""Alerts and their acknowledgement."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+from uuid import UUID
+
+from pydantic import StringConstraints
+
+from ctgcad.cloud.database import browsing
+from ctgcad.cloud.wire import Pseudonym
+from ctgcad.report.view import View
+from lambdas.api.calls import Call, Given
+from lambdas.api.http import invalid, not_found
+from lambdas.api.v1.paging import PageQuery
+
+PersonName = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=80, pattern=r"^[^\x00-\x1f\x7f]*$")
+]
+
+
+class Alert(View):
+    """One episode. It stays open until its cause has passed; acknowledging does not close it."""
+
+    alert_id: UUID
+    kind: str
+    """`pathological`, `high_risk`, `signal_loss`, `bed_silent` or `agent_silent`. More may be added."""
+    recording_id: str | None
+    fetus: int | None
+    bed: str | None
+    text: str
+    is_simulated: bool
+    raised_at: datetime
+    cleared_at: datetime | None
+    acknowledged_at: datetime | None
+    acknowledged_by: str | None
+
+
+class AlertPage(View):
+    schema_version: Literal[1] = 1
+    alerts: list[Alert]
+    next_cursor: str | None
+
+
+class AcknowledgedAlert(View):
+    schema_version: Literal[1] = 1
+    alert: Alert
+
+
+class AlertsQuery(PageQuery):
+    is_open: bool | None = None
+    recording_id: Pseudonym | None = None
+
+
+class OneAlert(Given):
+    alert_id: UUID
+
+
+class Acknowledgement(Given):
+    by: PersonName | None = None
+    """The person for whom a clinical system acts. The caller's own identity is recorded beside it."""
+
+
+def list_alerts(call: Call, query: AlertsQuery) -> AlertPage:
+    """The hospital's alerts, the latest first."""
+    rows = browsing.list_alerts(
+        call.connection,
+        is_open=query.is_open,
+        recording_id=query.recording_id,
+        before=query.before,
+        limit=query.limit + 1,
+    )
+    return AlertPage(
+        alerts=[Alert.model_validate(row) for row in rows[: query.limit]],
+        next_cursor=query.next_cursor(rows, "raised_at", "alert_id"),
+    )
+
+
+def acknowledge_alert(call: Call, query: OneAlert, body: Acknowledgement) -> AcknowledgedAlert:
+    """Record who has seen an alert, and when. The first acknowledgement stands."""
+    caller = call.caller
+    if caller.staff_name and body.by:
+        raise invalid("by: staff acknowledge in their own name")
+    name = caller.staff_name or body.by
+    by = f"{name} ({caller.actor})" if name else caller.actor
+    row = browsing.acknowledge_alert(call.connection, query.alert_id, by)
+    if row is None:
+        raise not_found("alert")
+    return AcknowledgedAlert(alert=Alert.model_validate(row))

@@ -1,0 +1,184 @@
+"""The ward at a glance: everything that one refresh of the board needs."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Literal, TypeAlias, get_args
+
+from ctgcad.assessment import NOTICE, Assessment, Figo, MaskedSpan, Risk
+from ctgcad.cloud.database import Connection, browsing
+from ctgcad.cloud.database.alerts import AGENT_SILENT_AFTER
+from ctgcad.cloud.database.browsing import Row
+from ctgcad.cloud.database.traces import load_samples
+from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ
+from ctgcad.report.view import Series, TrendPoint, View, series_if_any
+from lambdas.api.calls import Call
+from lambdas.api.v1 import assessments
+from lambdas.api.v1.alerts import Alert
+from lambdas.api.v1.recordings import Recording
+
+Concern: TypeAlias = Literal[
+    "pathological", "high_risk", "unmonitored", "suspicious", "starting", "normal", "ended"
+]
+"""From the greatest to the least."""
+
+_STRIP_S = 30 * 60
+_RATE_EVERY_SAMPLES = 2 * SAMPLE_RATE_HZ
+_UC_EVERY_SAMPLES = 3 * _RATE_EVERY_SAMPLES
+_TREND_S = 60 * 60
+_TREND_STEP_S = 180.0
+# No category is given on less trace than this, so having none is no cause for concern yet.
+_STARTING_S = 11 * 60
+
+
+class FetusState(View):
+    """The parts of the latest assessment that describe the fetus now."""
+
+    fetus: int
+    figo: Figo
+    baseline_bpm: float | None
+    risk: Risk
+    recent_usable_fraction: float
+    signal_lost_for_s: float
+    masked: list[MaskedSpan]
+    """Within the strip."""
+
+
+class Bed(View):
+    recording: Recording
+    concern: Concern
+    """`unmonitored`: the recording is open, but its trace is unreadable or has no current assessment."""
+    is_current: bool
+    """When false, `fetuses` is what was last known and says nothing of now."""
+    assessment_age_s: float | None
+    fetuses: list[FetusState]
+    strip: dict[str, Series]
+    """The last 30 minutes of each channel with signal, as recorded but thinned."""
+    trend: list[TrendPoint]
+    """The last hour."""
+
+
+class Agent(View):
+    """The hospital's link, by its latest heartbeat."""
+
+    is_silent: bool
+    silent_for_s: float
+    backlog_records: int
+    unreadable_files: int
+
+
+class Ward(View):
+    schema_version: Literal[1] = 1
+    now: datetime
+    current_for_s: float
+    """The age at which an assessment stops being current."""
+    agent: Agent | None
+    """Null until the first heartbeat."""
+    beds: list[Bed]
+    alerts: list[Alert]
+    """The open ones."""
+    notice: str = NOTICE
+
+
+def list_beds(call: Call) -> Ward:
+    """Every monitored bed, the one of most concern first, with the open alerts."""
+    connection = call.connection
+    alerts = [Alert.model_validate(row) for row in browsing.list_alerts(connection, is_open=True)]
+    unseen = {alert.recording_id for alert in alerts if alert.acknowledged_at is None}
+    recordings = [
+        Recording.model_validate(row)
+        for row in browsing.list_on_ward(connection)
+        if not _has_left_its_bed(row) or row["recording_id"] in unseen
+    ]
+    ends_s = {recording.recording_id: recording.duration_s for recording in recordings}
+    latest = _by_recording(browsing.load_latest_assessments(connection, list(ends_s)))
+    trends = _by_recording(browsing.load_trends(connection, ends_s, _TREND_S, _TREND_STEP_S))
+    beds = [
+        _bed(connection, recording, latest[recording.recording_id], trends[recording.recording_id], alerts)
+        for recording in recordings
+    ]
+    agent = browsing.load_agent(connection)
+    return Ward(
+        now=datetime.now(UTC),
+        current_for_s=assessments.CURRENT_FOR_S,
+        agent=Agent(**agent, is_silent=agent["silent_for_s"] > AGENT_SILENT_AFTER.total_seconds())
+        if agent
+        else None,
+        beds=sorted(beds, key=_place),
+        alerts=alerts,
+    )
+
+
+def _has_left_its_bed(row: Row) -> bool:
+    """Two recordings that are both live under one label are both shown."""
+    return bool(row["is_replaced"] and (row["has_ended"] or row["data_age_s"] > assessments.CURRENT_FOR_S))
+
+
+def _by_recording(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["recording_id"]].append(row)
+    return groups
+
+
+def _bed(
+    connection: Connection, recording: Recording, latest: list[Row], trend: list[Row], alerts: Sequence[Alert]
+) -> Bed:
+    found = assessments.from_rows(recording, latest)
+    end = round(recording.duration_s * SAMPLE_RATE_HZ)
+    # On a fixed grid, so that the same samples are picked each time and the line holds still.
+    first = max(end - _STRIP_S * SAMPLE_RATE_HZ, 0) // _UC_EVERY_SAMPLES * _UC_EVERY_SAMPLES
+    start_s = first / SAMPLE_RATE_HZ
+    channels = zip(CHANNELS, load_samples(connection, recording.recording_id, first, end), strict=True)
+    own_alerts = [alert for alert in alerts if alert.recording_id == recording.recording_id]
+    return Bed(
+        recording=recording,
+        concern=_concern(recording, found, own_alerts),
+        is_current=found.is_current,
+        assessment_age_s=found.age_s,
+        fetuses=[_fetus_state(assessment, start_s) for assessment in found.assessments],
+        strip={
+            name: series
+            for name, signal in channels
+            for every in [_UC_EVERY_SAMPLES if name == "uc" else _RATE_EVERY_SAMPLES]
+            if (series := series_if_any(signal, start_s, every))
+        },
+        trend=[TrendPoint.model_validate(row) for row in trend],
+    )
+
+
+def _fetus_state(assessment: Assessment, strip_start_s: float) -> FetusState:
+    quality = assessment.quality
+    return FetusState(
+        fetus=assessment.fetus,
+        figo=assessment.figo,
+        baseline_bpm=assessment.baseline_bpm,
+        risk=assessment.risk,
+        recent_usable_fraction=quality.recent_usable_fraction,
+        signal_lost_for_s=quality.signal_lost_for_s,
+        masked=[span for span in quality.masked if span.end_s > strip_start_s],
+    )
+
+
+def _concern(recording: Recording, found: assessments.Assessments, alerts: Sequence[Alert]) -> Concern:
+    """Losing the signal or the link never moves a bed down."""
+    if recording.has_ended:
+        return "ended"
+    categories = {assessment.figo.category for assessment in found.assessments}
+    open_kinds = {alert.kind for alert in alerts}
+    if "pathological" in categories or "pathological" in open_kinds:
+        return "pathological"
+    if any(assessment.risk.high for assessment in found.assessments) or "high_risk" in open_kinds:
+        return "high_risk"
+    if not found.is_current or "uninterpretable" in categories:
+        is_arriving = recording.data_age_s <= assessments.CURRENT_FOR_S
+        is_starting = recording.duration_s < _STARTING_S and is_arriving and not open_kinds
+        return "starting" if is_starting else "unmonitored"
+    return "suspicious" if "suspicious" in categories else "normal"
+
+
+def _place(bed: Bed) -> tuple[int, str, str]:
+    """Beds of like concern keep the order of their labels, 2 before 10, and so do not jump about."""
+    label = re.sub(r"\d+", lambda number: number[0].zfill(40), (bed.recording.bed or "~").casefold())
+    return get_args(Concern).index(bed.concern), label, bed.recording.recording_id

@@ -1,0 +1,23 @@
+"""Every route of version 1."""
+
+from ctgcad.fhir import FHIR_CONTENT_TYPE
+from lambdas.api.calls import Route
+from lambdas.api.v1 import alerts, assessments, beds, clinical, recordings, traces
+
+_RECORDING = "/v1/recordings/{recording_id}"
+
+ROUTES = (
+    Route("GET", "/v1/beds", beds.list_beds, is_on_board=True),
+    Route("GET", "/v1/recordings", recordings.list_recordings),
+    Route("GET", _RECORDING, clinical.get_recording, is_on_board=True),
+    Route("GET", f"{_RECORDING}/trace", traces.get_trace, is_on_board=True),
+    Route("GET", f"{_RECORDING}/scalogram", traces.get_scalogram, is_on_board=True, gives="image/png"),
+    Route("GET", f"{_RECORDING}/assessments", assessments.get_assessments, is_on_board=True),
+    Route("GET", f"{_RECORDING}/trend", assessments.get_trend, is_on_board=True),
+    Route("GET", f"{_RECORDING}/fhir", assessments.get_fhir, gives=FHIR_CONTENT_TYPE),
+    Route("PUT", f"{_RECORDING}/context", clinical.put_context, is_on_board=True),
+    Route("PUT", f"{_RECORDING}/outcomes/{{fetus}}", clinical.put_outcome, is_on_board=True),
+    Route("POST", "/v1/outcomes", clinical.import_outcomes, takes="text/csv"),
+    Route("GET", "/v1/alerts", alerts.list_alerts, is_on_board=True),
+    Route("POST", "/v1/alerts/{alert_id}/acknowledgement", alerts.acknowledge_alert, is_on_board=True),
+)

@@ -1,0 +1,1 @@
+"""What the functions have in common. No handler is here."""

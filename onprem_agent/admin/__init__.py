@@ -1,0 +1,1 @@
+"""The operator's commands: `check`, `status` and `lookup`."""

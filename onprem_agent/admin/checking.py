@@ -1,0 +1,135 @@
+"""`ctgcad agent check`: tries everything that the agent will need, and sends no sample."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, TypeAlias
+
+from ctgcad import formats
+from ctgcad.errors import CtgError
+from onprem_agent.config import AgentConfig, Source
+from onprem_agent.exports.discovery import why_not_followed
+from onprem_agent.exports.follower import allowed_bed
+from onprem_agent.exports.growing_file import SLICE_BYTES
+from onprem_agent.exports.listing import Export, list_folder
+from onprem_agent.problems import describe
+from onprem_agent.pseudonyms import Pseudonyms, load_key
+from onprem_agent.store.state import SPOOL_NAME, State
+from onprem_agent.upload.sender import HEARTBEAT_PARTITION, encode_heartbeat
+from onprem_agent.upload.stream import Stream
+
+Level: TypeAlias = Literal["ok", "warning", "failed"]
+_Remarks: TypeAlias = Iterator[tuple[Level, str]]
+
+_FILES_TRIED = 20
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    subject: str
+    text: str
+
+
+def check_agent(config: AgentConfig) -> Iterator[Finding]:
+    yield from _attempt("state folder", partial(_check_state_folder, config))
+    yield from _attempt("key", partial(_check_key, config))
+    for source in config.sources:
+        yield from _attempt(str(source.folder), partial(_check_source, source))
+    stream = Stream(config)
+    credentials = list(_attempt("credentials", partial(_check_credentials, stream)))
+    yield from credentials
+    if credentials[-1].level != "failed":
+        yield from _attempt("stream", partial(_check_stream, stream))
+
+
+def existing_key(config: AgentConfig) -> Pseudonyms:
+    return load_key(config.key_path, _expected_fingerprint(config))
+
+
+def _attempt(subject: str, check: Callable[[], _Remarks]) -> Iterator[Finding]:
+    try:
+        for level, text in check():
+            yield Finding(level, subject, text)
+    except Exception as error:  # noqa: BLE001 - the network and credential helpers fail in many ways
+        yield Finding("failed", subject, describe(error))
+
+
+def _check_state_folder(config: AgentConfig) -> _Remarks:
+    folder = next(path for path in [config.state_folder, *config.state_folder.parents] if path.exists())
+    with tempfile.TemporaryFile(dir=folder):
+        free_mb = shutil.disk_usage(folder).free / 1e6
+    if free_mb < config.spool_limit_mb:
+        yield "warning", f"{free_mb:,.0f} MB are free, less than spool_limit_mb"
+    else:
+        yield "ok", f"{config.state_folder} can be written, and has {free_mb:,.0f} MB free"
+
+
+def _expected_fingerprint(config: AgentConfig) -> str | None:
+    if not (config.state_folder / SPOOL_NAME).exists():
+        return config.key_fingerprint
+    with closing(State(config.state_folder)) as state:
+        return config.key_fingerprint or state.key_fingerprint()
+
+
+def _check_key(config: AgentConfig) -> _Remarks:
+    if not config.key_path.exists() and not _expected_fingerprint(config):
+        yield "warning", f"the first run will make {config.key_path}; back it up then"
+    else:
+        yield "ok", f"fingerprint {existing_key(config).fingerprint}"
+
+
+def _check_source(source: Source) -> _Remarks:
+    listing = list_folder(source)
+    yield ("ok" if listing.exports else "warning"), f"exports found: {len(listing.exports)}"
+    for name, error in listing.unlistable.items():
+        yield "failed", f"{name}: {describe(error)}"
+    if listing.unmatched:
+        yield (
+            "warning",
+            f"files that path_pattern leaves out: {len(listing.unmatched)}, such as {listing.unmatched[0]}",
+        )
+    newest = sorted(listing.exports, key=lambda name: -(source.folder / name).stat().st_mtime)[:_FILES_TRIED]
+    labels: set[tuple[str | None, bool]] = set()
+    for name in newest:
+        try:
+            labels |= _try_file(source, name, listing.exports[name])
+        except formats.NoSamplesError:
+            continue
+        except (OSError, CtgError) as error:
+            yield "failed", f"{name}: {describe(error)}"
+    if beds := sorted({bed for bed, _ in labels if bed}):
+        yield "ok", f"bed labels that will leave the hospital: {', '.join(beds)}"
+    if any(bed is None for bed, _ in labels):
+        yield "warning", "some recordings will have no bed; see path_pattern, profile.bed and beds"
+    if not all(is_named for _, is_named in labels):
+        yield "warning", "some recordings name no patient; see path_pattern and profile.patient"
+
+
+def _try_file(source: Source, name: str, export: Export) -> set[tuple[str | None, bool]]:
+    """The beds at the start of a file, each with whether its patient is named."""
+    if cause := why_not_followed(export):
+        raise CtgError(cause)
+    with (source.folder / name).open("rb") as file:
+        data = file.read(SLICE_BYTES)
+    reader = formats.ExportReader(source.profile)
+    parts = [block.part for block in reader.feed(data)]
+    if not parts and data:
+        parts = [block.part for block in reader.finish(keep_unended_line=False)]
+    return {
+        (allowed_bed(source, part.bed or export.bed), bool(part.patient or export.patient)) for part in parts
+    }
+
+
+def _check_credentials(stream: Stream) -> _Remarks:
+    yield "ok", f"obtained from {stream.credentials_source()}"
+
+
+def _check_stream(stream: Stream) -> _Remarks:
+    status = stream.status()
+    yield ("ok" if status in ("ACTIVE", "UPDATING") else "failed"), f"its status is {status}"
+    [refusal] = stream.put([(HEARTBEAT_PARTITION, encode_heartbeat(0, 0))])
+    yield ("failed", f"refused a heartbeat: {refusal}") if refusal else ("ok", "accepted a heartbeat")

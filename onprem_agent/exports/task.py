@@ -1,0 +1,66 @@
+"""Where one followed file stands, and the rules for when it and its recordings are over."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from onprem_agent.config import AgentConfig
+from onprem_agent.exports.discovery import ROTATION_REACH_S
+from onprem_agent.exports.follower import Follower
+from onprem_agent.store.ledger import OpenRecording
+
+
+@dataclass(eq=False)
+class Task:
+    name: str
+    follower: Follower
+    is_lost: bool = False
+    """Its file has gone or been replaced; what was collected from it is still spooled."""
+    is_outdated: bool = False
+    """A newer file, or a new patient, has taken over."""
+    is_waiting: bool = False
+    """Its last turn got nowhere."""
+    stuck_since: float | None = None
+    """Since when it has been held up by something that a newer file need not share."""
+    awaited_listing: int | None = None
+    due_at: float = 0.0
+    judged_size: int = 0
+
+    @property
+    def is_catching_up(self) -> bool:
+        return self.follower.file.unread_bytes > 0 and not self.is_lost and not self.follower.is_finished
+
+    @property
+    def rank(self) -> tuple[bool, int]:
+        """The files of one rotation sort from oldest to newest."""
+        is_current = not (self.is_lost or self.follower.export.is_rotated)
+        return is_current, self.follower.file.status.st_mtime_ns
+
+    def follows(self, other: "Task") -> bool:
+        """Whether the other file may hold rows that this one goes on from."""
+        return (
+            other.follower.export_key == self.follower.export_key
+            and other.rank < self.rank
+            and self.follower.file.written_at - other.follower.file.written_at < ROTATION_REACH_S
+        )
+
+    def has_stopped_growing(self, config: AgentConfig) -> bool:
+        file, now = self.follower.file, time.time()
+        if now - file.quiet_since < min(config.settle_s, config.idle_end_s):
+            return False
+        return now - file.written_at >= config.idle_end_s or self.follower.is_history
+
+
+def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConfig) -> bool:
+    """`tasks` are the files of the recording's rotation. Those that must be finished first are told so."""
+    silent_s = time.time() - recording.written_at
+    is_superseded = recording.is_superseded and silent_s >= config.settle_s
+    if not (is_superseded or silent_s >= config.idle_end_s or (recording.is_history and not tasks)):
+        return False
+    # Only the want of rows ends a recording, never our failure to read them.
+    if any(task.is_catching_up or task.is_waiting or task.follower.has_unspooled for task in tasks):
+        return False
+    own = [task for task in tasks if task.follower.recording_ids == {recording.recording_id}]
+    for task in own:
+        task.is_outdated |= time.time() - task.follower.file.quiet_since >= config.settle_s
+    return not own

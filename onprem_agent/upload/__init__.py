@@ -1,0 +1,1 @@
+"""Sends the spool to the hospital's stream."""

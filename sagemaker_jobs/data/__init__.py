@@ -1,0 +1,1 @@
+"""The labours to learn from: fetching them, their outcomes, and their folds."""
