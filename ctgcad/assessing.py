@@ -8,7 +8,45 @@ from ctgcad.recording import Recording
 
 
 def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = None) -> Assessment:
-    """Assess one fetus, with the bundled model unless another is given."""
+    """Assess one fetus: clean the trace, classify it by FIGO 2015, and estimate the risk of acidaemia.
+
+    The category and the risk describe the end of the recording. For an earlier moment, pass
+    `recording.until(time_s)`. This is decision support, and not a certified medical device.
+
+    Parameters
+    ----------
+    recording : Recording
+        The trace, from `read` or `Recording.from_channels`.
+    fetus : int, default 1
+        Which fetus to assess, counted from 1.
+    model : optional
+        A model from `load_model`. The default is the bundled model.
+
+    Returns
+    -------
+    Assessment
+        A poor signal is not an error: the category is then "uninterpretable", or the risk is `None`.
+
+    Raises
+    ------
+    CtgError
+        If the recording does not show that fetus.
+
+    Examples
+    --------
+    Thirty minutes at about 80 bpm:
+
+    >>> import ctgcad, numpy as np
+    >>> time_s = np.arange(0, 30 * 60, 0.25)
+    >>> recording = ctgcad.Recording.from_channels("example", 80 + 5 * np.sin(time_s / 2))
+    >>> ctgcad.assess(recording).figo.category
+    'pathological'
+
+    References
+    ----------
+    Ayres-de-Campos, Spong and Chandraharan (2015). FIGO consensus guidelines on intrapartum fetal
+    monitoring: Cardiotocography. doi:10.1016/j.ijgo.2015.06.020
+    """
     assessments = assess_fetuses(recording, model=model)
     if not 1 <= fetus <= len(assessments):
         raise CtgError(f"fetus: there is no fetus {fetus}; the recording shows {len(assessments)}")
@@ -16,7 +54,39 @@ def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = No
 
 
 def assess_fetuses(recording: Recording, *, model: RiskModel | None = None) -> list[Assessment]:
-    """Assess every fetus in the recording. There is always at least one assessment."""
+    """Assess every fetus in the recording, as `assess` does for one.
+
+    The number of fetuses is found from the signals, not from the number of channels: one fetus
+    that moves from `fhr` to `fhr2` gets one assessment.
+
+    Parameters
+    ----------
+    recording : Recording
+        The trace, from `read` or `Recording.from_channels`.
+    model : optional
+        A model from `load_model`. The default is the bundled model, which is not validated for twins.
+
+    Returns
+    -------
+    list of Assessment
+        One for each fetus, starting with fetus 1. The list is never empty.
+
+    Examples
+    --------
+    Twins at about 130 and 155 bpm:
+
+    >>> import ctgcad, numpy as np
+    >>> time_s = np.arange(0, 30 * 60, 0.25)
+    >>> first, second = 130 + 5 * np.sin(time_s / 2), 155 + 5 * np.sin(time_s / 3)
+    >>> twins = ctgcad.Recording.from_channels("twins", first, fhr2=second)
+    >>> [(each.fetus, each.baseline_bpm) for each in ctgcad.assess_fetuses(twins)]
+    [(1, 130.0), (2, 155.0)]
+
+    References
+    ----------
+    Ayres-de-Campos, Spong and Chandraharan (2015). FIGO consensus guidelines on intrapartum fetal
+    monitoring: Cardiotocography. doi:10.1016/j.ijgo.2015.06.020
+    """
     model = model or load_model()
     readings = interpret(recording)
     return [

@@ -17,7 +17,7 @@ class _FrozenModel(BaseModel):
 
 
 class MaskedSpan(_FrozenModel):
-    """Recorded FHR that was not believed."""
+    """Recorded FHR that is marked as artefact."""
 
     reason: MaskReason
     start_s: float
@@ -26,11 +26,11 @@ class MaskedSpan(_FrozenModel):
 
 class Quality(_FrozenModel):
     usable_fraction: float
-    """Share of the whole input with believable FHR."""
+    """The fraction of the whole input that has usable FHR."""
     recent_usable_fraction: float
     """The same over the last 10 minutes."""
     signal_lost_for_s: float
-    """How long ago the last believable stretch of FHR ended; 0 while there is signal."""
+    """How long ago the last usable stretch of FHR ended; 0 while there is signal."""
     masked: list[MaskedSpan]
 
 
@@ -41,7 +41,7 @@ class Event(_FrozenModel):
     start_s: float
     end_s: float
     peak_s: float
-    """The nadir of a deceleration."""
+    """For a deceleration, its lowest point."""
     amplitude: float
     """Distance of the peak from the baseline, always positive: bpm, or UC units for a contraction."""
 
@@ -93,7 +93,51 @@ class ModelIdentity(_FrozenModel):
 
 
 class Assessment(_FrozenModel):
-    """Times are seconds from the recording's first sample."""
+    """The result for one fetus, at the end of the input. Times are seconds from the first sample.
+
+    Attributes
+    ----------
+    recording_id : str
+    fetus, fetus_count : int
+        Which fetus this is, counted from 1, and how many the recording shows.
+    assessed_from_s, duration_s : float
+        The start and the end of the assessed samples. [s]
+    quality
+        The fraction of usable signal, the time since it was lost [s], and the spans marked as artefact.
+    baseline_bpm : float or None
+        `None` when the signal does not show a baseline. [bpm]
+    measures
+        Variability [bpm], short-term variation [ms] and contractions per 10 minutes.
+    events : list
+        Accelerations, decelerations and contractions, each with its times [s] and amplitude.
+    figo
+        `category` is "normal", "suspicious", "pathological" or "uninterpretable". `reasons` says why.
+    risk
+        `probability` (0 to 1) of `outcome`. When it is `None`, `withheld_because` says why.
+        A low risk never overrides a pathological category.
+    model
+        The model's name and version, or `None` when the model could not be reached.
+    warnings : list of str
+        Problems with the file or the signal. Show them with the result.
+    notice : str
+        Says that this is not a certified medical device.
+    schema_version : int
+
+    Examples
+    --------
+    >>> import ctgcad
+    >>> no_signal = ctgcad.Recording.from_channels("example", [0] * 4800)
+    >>> assessment = ctgcad.assess(no_signal)
+    >>> assessment.duration_s, assessment.figo.category, assessment.risk.probability
+    (1200.0, 'uninterpretable', None)
+    >>> ctgcad.Assessment.model_validate_json(assessment.model_dump_json()) == assessment
+    True
+
+    References
+    ----------
+    Ayres-de-Campos, Spong and Chandraharan (2015). FIGO consensus guidelines on intrapartum fetal
+    monitoring: Cardiotocography. doi:10.1016/j.ijgo.2015.06.020
+    """
 
     schema_version: Literal[1] = 1
     recording_id: str

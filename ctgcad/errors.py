@@ -1,4 +1,4 @@
-"""The error that every refusal of bad input derives from."""
+"""The base class of every error for bad input."""
 
 from typing import TYPE_CHECKING
 
@@ -7,7 +7,17 @@ if TYPE_CHECKING:
 
 
 class CtgError(Exception):
-    """Bad input or usage. The message is one line that names the cause."""
+    """Raised for bad input or wrong usage. The message is one line that names the cause.
+
+    Examples
+    --------
+    >>> import ctgcad
+    >>> try:
+    ...     ctgcad.Recording.from_channels("example", fhr=[140, 141], uc=[10])
+    ... except ctgcad.CtgError as error:
+    ...     print(error)
+    uc has 1 samples but fhr has 2
+    """
 
 
 def describe_invalid(error: "ValidationError") -> str:

@@ -25,10 +25,37 @@ ANALYSIS_WINDOW_S = 64 * 60
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Samples as they were recorded, uncleaned. Rates are in bpm; `uc` is in the monitor's own units.
+    """One CTG trace at 4 Hz, before cleaning, with NaN where there is no signal.
 
-    `samples` has a row for each of `CHANNELS`. `first_sample` is above 0 when this is a later part
-    of a longer recording; times in an assessment always count from the start of the whole.
+    Get one from `read`, or build one with `Recording.from_channels`.
+
+    Attributes
+    ----------
+    recording_id : str
+        A name for the trace. Assessments repeat it.
+    samples : numpy.ndarray
+        float32, with five rows. Each row is also a property: `fhr`, `uc`, `fhr2`, `fhr3` and `mhr`.
+        Fetal and maternal heart rates are in bpm. Uterine activity, `uc`, is in the monitor's own units.
+    first_sample : int
+        Above 0 when this is a later part of a longer recording. Times always count from the start
+        of the whole recording.
+    start_time : datetime or None
+        When the recording started, if the file says.
+    context : ClinicalContext
+        What is known during the labour.
+    outcome : Outcome or None
+        What is known after the birth. An assessment never uses it.
+    warnings : sequence of str
+        Problems found, and assumptions made, while reading the file.
+
+    Examples
+    --------
+    >>> import ctgcad
+    >>> recording = ctgcad.Recording.from_channels("example", [140, 141, 0, 142, 143, 144, 145, 146])
+    >>> recording.end_s
+    2.0
+    >>> recording.until(1).fhr.tolist()
+    [140.0, 141.0, nan, 142.0]
     """
 
     recording_id: str
@@ -55,7 +82,23 @@ class Recording:
         mhr: ArrayLike | None = None,
         **details: Any,
     ) -> Self:
-        """Build from 4 Hz channels of one length. `None`, NaN and a rate of 0 or less are no signal."""
+        """Build a recording from 4 Hz channels of the same length.
+
+        Parameters
+        ----------
+        recording_id : str
+        fhr, fhr2, fhr3, mhr : array-like
+            Fetal heart rates, and the mother's. `None`, NaN, and 0 or less mean no signal. [bpm]
+        uc : array-like, optional
+            Uterine activity, in the monitor's own units. `None` and NaN mean no signal.
+        **details
+            Other attributes, such as `context` or `start_time`.
+
+        Raises
+        ------
+        CtgError
+            If a channel is not a flat sequence of numbers, or the lengths differ.
+        """
         given = {
             name: _as_signal(name, values)
             for name, values in zip(CHANNELS, (fhr, uc, fhr2, fhr3, mhr), strict=True)
@@ -114,7 +157,7 @@ class Recording:
         return self.end_sample / SAMPLE_RATE_HZ
 
     def between(self, start_s: float, end_s: float) -> Self:
-        """The samples from `start_s` up to, and without, `end_s`; they keep their times."""
+        """The samples at or after `start_s` and before `end_s`. They keep their times."""
         start, end = (
             math.ceil(min(max(time_s, self.start_s), self.end_s) * SAMPLE_RATE_HZ) - self.first_sample
             for time_s in (start_s, end_s)

@@ -27,7 +27,37 @@ _UNSUPPORTED = {
 
 
 def read(path: str | os.PathLike[str], profile: Profile | None = None) -> Recording:
-    """Read a text export, or a WFDB (`.hea`), EDF, FHRMA, MATLAB or xlsx file. Raises `CtgError`."""
+    """Read a CTG file into a recording at 4 Hz.
+
+    The format, the columns and the sample rate are found from the file. Check `warnings` on the
+    result for what was assumed. docs/formats.md describes each format.
+
+    Parameters
+    ----------
+    path : str or path
+        A text export such as CSV, or a WFDB (`.hea`), EDF, FHRMA, MATLAB or xlsx file.
+    profile : optional
+        Settings from `load_profile`. They replace what would be found from the file.
+
+    Returns
+    -------
+    Recording
+        The samples, before cleaning. Heart rates are in bpm.
+
+    Raises
+    ------
+    CtgError
+        If the file cannot be read or understood. The message names the file and the cause.
+
+    Examples
+    --------
+    >>> import ctgcad, pathlib
+    >>> rows = "".join(f"{number / 4},140,12\\n" for number in range(240))
+    >>> _ = pathlib.Path("example.csv").write_text("time_s,fhr,uc\\n" + rows)
+    >>> recording = ctgcad.read("example.csv")
+    >>> recording.end_s, float(recording.fhr[0])
+    (60.0, 140.0)
+    """
     return read_source(Path(path), profile).recording
 
 

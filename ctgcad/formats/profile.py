@@ -81,7 +81,36 @@ class Profile(BaseModel):
 
 
 def load_profile(path: str | os.PathLike[str] | None) -> Profile | None:
-    """Read a TOML file that holds a profile's settings at its top level."""
+    """Read a profile: settings that tell `read` how one central station writes its files.
+
+    You need one only when `read` cannot find the layout by itself. docs/formats.md lists the settings.
+
+    Parameters
+    ----------
+    path : str, path or None
+        A TOML file with the settings at its top level.
+
+    Returns
+    -------
+    Profile or None
+        Pass it to `read`. It is `None` when `path` is `None`.
+
+    Raises
+    ------
+    CtgError
+        If the file cannot be read, or a setting is unknown or not valid.
+
+    Examples
+    --------
+    A station that writes the heart rate in quarters of a bpm, in a column named HF:
+
+    >>> import ctgcad, pathlib
+    >>> settings = "sample_rate_hz = 4\\nrate_scale = 0.25\\ncolumns.fhr = 'HF'"
+    >>> _ = pathlib.Path("station.toml").write_text(settings)
+    >>> _ = pathlib.Path("example.csv").write_text("HF,toco\\n560,12\\n562,12\\n")
+    >>> ctgcad.read("example.csv", ctgcad.load_profile("station.toml")).fhr.tolist()
+    [140.0, 140.5]
+    """
     if path is None:
         return None
     try:

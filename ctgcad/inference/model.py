@@ -67,7 +67,38 @@ class RiskModel:
 
 
 def load_model(folder: str | os.PathLike[str] | None = None) -> RiskModel:
-    """The model in `folder`, or the bundled one."""
+    """Load a trained risk model, to pass to `assess` or `assess_fetuses`.
+
+    The bundled model estimates the probability that the umbilical artery pH is below 7.15. It was
+    trained on 414 term labours from one hospital (CTU-UHB), and is not validated anywhere else.
+
+    Parameters
+    ----------
+    folder : str or path, optional
+        A folder that `ctgcad train` wrote. The default is the bundled model.
+
+    Returns
+    -------
+    RiskModel
+        Its `identity` holds the name and version that its assessments carry.
+
+    Raises
+    ------
+    CtgError
+        If the folder is missing or damaged, or its model does not take a trace as input.
+
+    Examples
+    --------
+    >>> import ctgcad
+    >>> model = ctgcad.load_model()
+    >>> recording = ctgcad.Recording.from_channels("example", [140, 141, 142, 141])
+    >>> ctgcad.assess(recording, model=model).model.name
+    'default'
+
+    References
+    ----------
+    Chudáček et al. (2014). Open access intrapartum CTG database. doi:10.1186/1471-2393-14-16
+    """
     return _load_bundled() if folder is None else open_model(read_folder(Path(folder)))
 
 

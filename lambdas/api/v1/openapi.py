@@ -1,6 +1,7 @@
 """The OpenAPI 3.1 description, made from the routes and the models that validate them."""
 
 import inspect
+import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from lambdas.api.http import JSON, Problem
 Json: TypeAlias = dict[str, Any]
 
 _SCHEMAS = "#/components/schemas/{model}"
+_DOCSTRING_SECTIONS = re.compile(r"\n\n\w+\n-{3,}\n.*", re.DOTALL)
 _SIGNATURE = {
     "type": "apiKey",
     "in": "header",
@@ -36,6 +38,10 @@ def describe_api(routes: Sequence[Route]) -> Json:
         if "body" in route.types and route.takes == JSON:
             uses.append((route.types["body"], "validation"))
     references, definitions = models_json_schema(uses, ref_template=_SCHEMAS)
+    for definition in definitions["$defs"].values():
+        # A public class's parameter list and Python examples are of no use to an HTTP client.
+        if "description" in definition:
+            definition["description"] = _DOCSTRING_SECTIONS.sub("", definition["description"])
     schemas = {model: reference for (model, _), reference in references.items()}
     paths: Json = {}
     for route in routes:
