@@ -10,6 +10,10 @@ Category: TypeAlias = Literal["normal", "suspicious", "pathological", "uninterpr
 EventKind: TypeAlias = Literal["acceleration", "deceleration", "contraction"]
 DecelerationType: TypeAlias = Literal["early", "variable", "late", "prolonged"]
 MaskReason: TypeAlias = Literal["maternal", "halving", "doubling", "spike", "out_of_range"]
+FetalChannel: TypeAlias = Literal["fhr", "fhr2", "fhr3"]
+DecelerationConcern: TypeAlias = Literal[
+    "over_60_s", "reduced_variability", "slow_recovery", "lost_shoulders"
+]
 
 
 class _FrozenModel(BaseModel):
@@ -32,6 +36,8 @@ class Quality(_FrozenModel):
     signal_lost_for_s: float
     """How long ago the last usable stretch of FHR ended; 0 while there is signal."""
     masked: list[MaskedSpan]
+    has_had_heart_rate: bool = True
+    """False while the monitor has shown no fetal heart rate since the recording began."""
 
 
 class Event(_FrozenModel):
@@ -44,6 +50,11 @@ class Event(_FrozenModel):
     """For a deceleration, its lowest point."""
     amplitude: float
     """Distance of the peak from the baseline, always positive: bpm, or UC units for a contraction."""
+    onset_s: float | None = None
+    """How long a deceleration takes to come down to its lowest level."""
+    contraction_peak_s: float | None = None
+    """The peak of the contraction that a deceleration came with."""
+    concerns: list[DecelerationConcern] = []
 
 
 class Measures(_FrozenModel):
@@ -54,6 +65,17 @@ class Measures(_FrozenModel):
     contractions_per_10min: float | None = None
     tachysystole: bool = False
     sinusoidal: bool = False
+    reduced_variability_s: float = 0
+    """With the next three: how long the pattern has lasted, if it is still there."""
+    increased_variability_s: float = 0
+    sinusoidal_s: float = 0
+    acute_bradycardia_s: float = 0
+    """Under 100 bpm, read through gaps."""
+    first_baseline_bpm: float | None = None
+    baseline_rise_bpm: float | None = None
+    """Since the first baseline or within the last hour, whichever is more; 0 if it has not risen."""
+    longest_contraction_s: float | None = None
+    """In the last 10 minutes, one that is still under way included."""
 
 
 class Finding(_FrozenModel):
@@ -64,6 +86,8 @@ class Finding(_FrozenModel):
     text: str
     start_s: float
     end_s: float
+    is_advisory: bool = False
+    """Worth a clinician's look, though FIGO leaves it out of the category."""
 
 
 class Figo(_FrozenModel):
@@ -143,6 +167,8 @@ class Assessment(_FrozenModel):
     recording_id: str
     fetus: int
     fetus_count: int
+    channels: list[FetalChannel] = []
+    """Those that carry this fetus's heart rate."""
     duration_s: float
     assessed_from_s: float
     """Above 0 for a live update, which reads only the latest part of the recording."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ctgcad.clinical import ClinicalContext, Outcome
 from ctgcad.errors import CtgError
+from ctgcad.memory import Memory
 
 Signal: TypeAlias = NDArray[np.float32]
 
@@ -65,6 +66,7 @@ class Recording:
     context: ClinicalContext = field(default_factory=ClinicalContext)
     outcome: Outcome | None = None
     warnings: Sequence[str] = ()
+    memory: Memory | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.samples.dtype != np.float32 or self.samples.ndim != 2 or len(self.samples) != len(CHANNELS):

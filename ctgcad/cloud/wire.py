@@ -15,6 +15,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstrai
 
 from ctgcad.clinical import ClinicalContext
 from ctgcad.errors import CtgError, describe_invalid
+from ctgcad.memory import Memory
 from ctgcad.recording import CHANNELS, MAX_SAMPLES, SAMPLE_RATE_HZ, Recording, Signal
 
 FORMAT_VERSION = 1
@@ -81,6 +82,7 @@ class _TraceHeader(_Header):
     first_sample: int = Field(ge=0, le=MAX_SAMPLES)
     context: ClinicalContext
     warnings: list[Remark]
+    memory: Memory | None = None
 
 
 class _Layout(_Header):
@@ -110,6 +112,7 @@ def encode_trace(recording: Recording) -> bytes:
         first_sample=recording.first_sample,
         context=recording.context,
         warnings=list(recording.warnings),
+        memory=recording.memory,
     )
     return _frame("trace", header.model_dump(mode="json"), recording.samples)
 
@@ -118,7 +121,12 @@ def decode_trace(data: bytes) -> Recording:
     fields, samples = _unframe(data, ("trace",))
     header = _validate(_TraceHeader, fields)
     return Recording(
-        header.recording_id, samples, header.first_sample, context=header.context, warnings=header.warnings
+        header.recording_id,
+        samples,
+        header.first_sample,
+        context=header.context,
+        warnings=header.warnings,
+        memory=header.memory,
     )
 
 

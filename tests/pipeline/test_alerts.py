@@ -57,7 +57,7 @@ def test_a_pathological_episode_alerts_once_and_silence_never_ends_it(replay, mi
         ("H" * 11, [(10, True)]),
         ("H" * 9 + "l" + "H" * 9, []),
         ("H" * 5 + "?" * 10, []),
-        ("H" * 5 + "?" * 10 + "H", [(15, True)]),
+        ("H" * 5 + "?" * 10 + "H", []),
     ],
 )
 def test_high_risk_must_last_ten_minutes(replay, minutes, expected):

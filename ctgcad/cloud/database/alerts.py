@@ -51,11 +51,10 @@ def follow_assessments(
                 key,
             )
         else:
-            text = f"Fetus {change.fetus}: {change.text}" if len(assessments) > 1 else change.text
             connection.execute(
                 "INSERT INTO alerts (kind, recording_id, fetus, bed, text) VALUES (%s, %s, %s, %s, %s)"
                 " ON CONFLICT DO NOTHING",
-                [*key, state.bed, text],
+                [*key, state.bed, change.text],
             )
     connection.execute(
         "UPDATE recordings SET episodes = %s WHERE recording_id = %s",
