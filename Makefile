@@ -6,7 +6,7 @@ export AWS_EC2_METADATA_DISABLED := true
 export CDK_DISABLE_CLI_TELEMETRY := true
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: bench demo faults install lint pin synth test
+.PHONY: bench demo faults golden install lint pin synth test
 
 demo: .venv/.with-demo
 	$(BIN)/ctgcad demo
@@ -15,6 +15,10 @@ install: .venv/.with-all
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadscope
+
+# Only after a change that is meant to move the reading, a feature or the risk.
+golden: .venv/.with-dev
+	$(BIN)/python -m tests.golden.golden_file
 
 faults: .venv/.with-dev
 	CTGCAD_FAULTS=1000 $(BIN)/pytest -s tests/faults
