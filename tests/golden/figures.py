@@ -57,8 +57,9 @@ def _of_samples(reading):
 
 def _of_assessment(assessment):
     yield "baseline_bpm", assessment.baseline_bpm
-    yield from ((f"measures.{name}", value) for name, value in assessment.measures if value is not False)
-    yield from ((f"quality.{name}", value) for name, value in assessment.quality if name != "masked")
+    for part in ("measures", "quality"):
+        values = getattr(assessment, part).model_dump(exclude={"masked"}, exclude_defaults=True)
+        yield from ((f"{part}.{name}", value) for name, value in values.items())
     yield "warnings", len(assessment.warnings)
     yield "figo.category", assessment.figo.category
     for rank, finding in enumerate(assessment.figo.findings, 1):
