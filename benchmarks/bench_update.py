@@ -96,7 +96,7 @@ class _Labour:
 
 def _measure_work() -> tuple[Work, Work]:
     hour = read(min(data_folder().glob("ctu-uhb/*.hea"))).samples[:, :_HOUR_SAMPLES]
-    with LocalPlatform(is_hurried=True) as platform:
+    with LocalPlatform(skip_batching_windows=True) as platform:
         platform.stop_schedules()
         hospital = next(iter(platform.hospitals.values()))
         meter = Meter(platform, hospital)

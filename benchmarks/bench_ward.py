@@ -141,7 +141,7 @@ def _advance(connection: Connection, beds: dict[str, Recording], start_s: int, e
             recordings.apply_chunk(connection, wire.Chunk(header, labour.between(start_s, end_s).samples))
             if state := recordings.load_state(connection, recording_id):
                 save_assessments(
-                    connection, state, ctgcad.assess_fetuses(labour.until(end_s)), is_settled=True
+                    connection, state, ctgcad.assess_fetuses(labour.until(end_s)), is_complete=True
                 )
 
 

@@ -143,7 +143,7 @@ def _measured(value: float | None, unit: str, ucum_code: str) -> Json:
 
 
 def _subject(pseudonym: str | None) -> Json:
-    """RiskAssessment must have a subject, even when nobody is named."""
+    """RiskAssessment must have a subject, even when the patient is unknown."""
     identifier = _identifier("patient-pseudonym", pseudonym or "")
     return {"type": "Patient"} | ({"identifier": identifier} if identifier else {"display": "Not identified"})
 

@@ -102,7 +102,7 @@ def _table_figures(report: TableReport) -> Iterator[str]:
 def _demonstration(report: Demonstration) -> Iterator[str]:
     yield report.notice
     yield f"Nearest-image lookup of pH < 7.15: {report.record_count} records, two Morse scalograms each."
-    yield f"Always giving the commoner answer scores {report.majority_accuracy:.3f}."
+    yield f"Always giving the more common answer scores {report.majority_accuracy:.3f}."
     yield ""
     rows = [
         [trial.split_by, "shuffled" if trial.labels_shuffled else "true", f"{trial.accuracy:.3f}"]

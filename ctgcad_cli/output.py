@@ -8,7 +8,7 @@ EXIT_INTERRUPTED = 130
 
 
 def printable(text: str) -> str:
-    """One line with no control characters, so that a file's text cannot steer the terminal."""
+    """One line with no control characters, so that a file's text cannot control the terminal."""
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
 
 

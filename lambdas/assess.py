@@ -16,7 +16,7 @@ from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
 from lambdas.shared.runtime import Event, Handler, Runtime, describe_failure, logger
 
 _ENDPOINT_LIMIT_BYTES = 6 * 2**20
-_ENDPOINT_DOWN = "The model could not be reached. The rule-based reading still stands."
+_ENDPOINT_DOWN = "The model could not be reached. The FIGO category does not need the model."
 _TOO_LARGE = "The whole recording is too large to send to the model."
 
 
@@ -24,7 +24,7 @@ class AssessEnvironment(AlertingEnvironment):
     endpoint_name: str
 
 
-class _Batch:
+class _AssessmentBatch:
     def __init__(self, runtime: Runtime[AssessEnvironment]) -> None:
         self._runtime = runtime
         # After one failure the rest of the batch goes straight to the rules, with no more waiting.
@@ -40,8 +40,8 @@ class _Batch:
             answer = self._ask_endpoint(recording)
             assessments = answer or assess_by_rules(recording, _ENDPOINT_DOWN)
             with connection.transaction():
-                if save_assessments(connection, state, assessments, is_settled=answer is not None):
-                    alerts.follow_assessments(connection, state, assessments)
+                if save_assessments(connection, state, assessments, is_complete=answer is not None):
+                    alerts.update_fetal_alerts(connection, state, assessments)
         publish_alerts(self._runtime, connection)
 
     def _ask_endpoint(self, recording: Recording) -> list[Assessment] | None:
@@ -67,7 +67,7 @@ class _Batch:
 
 
 def _assess(event: Event, runtime: Runtime[AssessEnvironment]) -> Event:
-    return process_queue_batch(event, _Batch(runtime).assess)
+    return process_queue_batch(event, _AssessmentBatch(runtime).assess)
 
 
 handler = Handler(AssessEnvironment, _assess)

@@ -39,7 +39,7 @@ def _erase(event: Event, runtime: Runtime[EraseEnvironment]) -> Event:
     version_count = _scrub_quarantine(runtime, [request.patient, *recording_ids])
     version_count += _delete_under(runtime, runtime.env.inbox_bucket, f"{request.patient}/")
     with connection.transaction():
-        # Listing and deleting can outlast the usual limit on an idle transaction.
+        # Listing and deleting can take longer than the usual limit on an idle transaction.
         connection.execute("SET LOCAL idle_in_transaction_session_timeout = '15min'")
         for recording_id in recording_ids:
             recordings.lock_archive(connection, recording_id)
@@ -85,7 +85,7 @@ def _renew_manifest(runtime: Runtime[EraseEnvironment], connection: Connection) 
 def _scrub_quarantine(runtime: Runtime[EraseEnvironment], pseudonyms: list[str]) -> int:
     """A failed batch may hold other patients' records too, and those are kept for `ctgcad redrive`."""
     bucket = runtime.env.quarantine_bucket
-    doomed = []
+    to_delete = []
     for prefix in quarantine.prefixes(runtime.env.hospital_id):
         for version in list_versions(runtime.s3, bucket, prefix):
             if version.is_delete_marker:
@@ -100,8 +100,8 @@ def _scrub_quarantine(runtime: Runtime[EraseEnvironment], pseudonyms: list[str])
             if held.is_from(runtime.env.stream_arn) and len(others) < len(held.records):
                 if others and version.is_latest:
                     runtime.s3.put_object(Bucket=bucket, Key=version.key, Body=held.holding_only(others))
-                doomed.append(version)
-    return delete_versions(runtime.s3, bucket, doomed)
+                to_delete.append(version)
+    return delete_versions(runtime.s3, bucket, to_delete)
 
 
 handler = Handler(EraseEnvironment, _erase)

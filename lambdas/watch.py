@@ -1,4 +1,4 @@
-"""Watch: each minute, does what no arriving record would prompt."""
+"""Watch: each minute, alerts on missing data, retries late work and updates the manifest."""
 
 from ctgcad.cloud.database import Connection, alerts, recordings, research
 from ctgcad.cloud.messages import Work, send_messages
@@ -18,7 +18,7 @@ class WatchEnvironment(AlertingEnvironment, CleanBucketEnvironment):
 def _watch(_: Event, runtime: Runtime[WatchEnvironment]) -> None:
     connection = runtime.database()
     try:
-        alerts.follow_silence(connection)
+        alerts.update_silence_alerts(connection)
         alerts.clear_ended(connection)
         publish_alerts(runtime, connection)
     finally:
@@ -27,7 +27,7 @@ def _watch(_: Event, runtime: Runtime[WatchEnvironment]) -> None:
 
 def _catch_up(runtime: Runtime[WatchEnvironment], connection: Connection) -> None:
     recordings.close_abandoned(connection, _ABANDONED_AFTER_S)
-    behind = recordings.list_behind(connection, _MOST_RETRIES_AT_ONCE)
+    behind = recordings.list_out_of_date(connection, _MOST_RETRIES_AT_ONCE)
     send_messages(runtime.sqs, runtime.env.denoise_queue_url, [Work(recording_id=each) for each in behind])
     if not runtime.env.share_for_research:
         research.withdraw_all(connection)

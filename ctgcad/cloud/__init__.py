@@ -1,1 +1,1 @@
-"""What the deployed parts share: stored formats, messages and queries. The science never imports it."""
+"""What the deployed parts share: stored formats, messages and queries. The analysis never imports it."""

@@ -32,7 +32,7 @@ class HospitalResources(BaseModel):
     quarantine_bucket: str
     denoise_queue_url: str
     dead_letter_queues: dict[str, str]
-    """The URL of each dead-letter queue, mapped to the URL of the queue that it serves."""
+    """The URL of each dead-letter queue, mapped to the URL of its source queue."""
     convert_function: str
     erase_function: str
     api_function: str

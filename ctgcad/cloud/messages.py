@@ -64,7 +64,7 @@ class NotQueuedError(Exception):
 
 
 def merge_work(recording_id: str, raw_keys: Sequence[str], *, rebuild: bool = False) -> list[Work]:
-    """Messages that merge all these raw objects, few enough in each to be quick."""
+    """Messages that merge all these raw objects. Each holds few keys, so that it is quick to process."""
     starts = range(0, len(raw_keys), MAX_KEYS_PER_MESSAGE)
     return [
         Work(

@@ -1,4 +1,4 @@
-"""Where everything lies in the buckets. A key holds a hospital id and pseudonyms, and nothing else."""
+"""The object keys in the buckets. A key holds a hospital id and pseudonyms, and nothing else."""
 
 import hashlib
 
@@ -18,7 +18,7 @@ def recording_prefix(hospital_id: str, recording_id: str) -> str:
 
 
 def raw_key(hospital_id: str, chunk: Chunk, data: bytes) -> str:
-    """Named by its content, so that a repeat finds it there and nothing is ever overwritten."""
+    """Named by its content, so that a repeat gets the same key and nothing is overwritten."""
     name = f"{chunk.header.first_sample:07d}-{chunk.end_sample:07d}-{_digest(data)[:16]}.ctg"
     return recording_prefix(hospital_id, chunk.header.recording_id) + name
 
@@ -48,7 +48,7 @@ def manifest_key(hospital_id: str) -> str:
 
 
 def research_id(hospital_id: str, recording_id: str) -> str:
-    """One-way, so that a research record leads to nothing else in the platform."""
+    """A one-way hash, so that a research record does not reveal its recording's id."""
     return "r" + _digest(f"research/{hospital_id}/{recording_id}".encode())[:20]
 
 

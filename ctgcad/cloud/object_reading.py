@@ -19,7 +19,7 @@ def get_if_present(s3: "S3Client", bucket: str, key: str) -> "GetObjectOutputTyp
         return s3.get_object(Bucket=bucket, Key=key)
     except ClientError as error:
         code = error.response["Error"]["Code"]
-        # To a role that may list only its own prefix, S3 reports a missing object as a refusal.
+        # To a role that may list only its own prefix, S3 reports a missing object as AccessDenied.
         if code == "NoSuchKey" or (code == "AccessDenied" and not _is_listed(s3, bucket, key)):
             return None
         raise

@@ -24,7 +24,7 @@ NEWEST_APPROVED = "newest-approved"
 """Stands for the newest approved version, or for the bundled one while there is none."""
 
 SERVED_MODELS_PARAMETER = "ServedModels"
-"""A parameter of each hospital's stack: the version that it serves, then those before, between commas."""
+"""A parameter of each hospital's stack: the version that it serves, then earlier ones, comma-separated."""
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class _Header(BaseModel):
 
 
 class Heartbeat(_Header):
-    """An agent's sign of life."""
+    """Sent regularly to show that an agent is running."""
 
     sent_at: AwareDatetime
     agent_version: Annotated[Remark, StringConstraints(max_length=40)]
@@ -67,7 +67,7 @@ class ChunkHeader(_Header):
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """A run of samples that knows its place, so that repeats and reordering do no harm."""
+    """Consecutive samples with their position, so that repeats and reordering do no harm."""
 
     header: ChunkHeader
     samples: Signal

@@ -11,7 +11,7 @@ from ctgcad.images import scalogram_png
 from ctgcad.inference import RiskModel
 from ctgcad.interpretation import interpret
 from ctgcad.recording import ANALYSIS_WINDOW_S, Recording
-from ctgcad.report.summary import spoken_duration
+from ctgcad.report.summary import format_duration
 from ctgcad.report.view import Trace, TrendPoint, trace_between, trend_step_s
 
 
@@ -29,7 +29,7 @@ class Contents:
     @property
     def caption(self) -> str:
         began = f", begun {self.start_time:%Y-%m-%d %H:%M}" if self.start_time else ""
-        return f"{spoken_duration(self.trace.end_s)} of trace{began}. The reading is of its end, not of now."
+        return f"{format_duration(self.trace.end_s)} of trace{began}. The result describes its end, not now."
 
 
 def gather(recording: Recording, assessments: list[Assessment], model: RiskModel) -> Contents:

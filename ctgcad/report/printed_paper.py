@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctgcad.assessment import Event, MaskedSpan
+from ctgcad.report.canvas import FAINT, PLOT_LEFT_CM, SOFT_INK, Canvas, Section
 from ctgcad.report.contents import Contents
-from ctgcad.report.sheet import FAINT, PLOT_LEFT_CM, SOFT_INK, Block, Sheet
 from ctgcad.report.summary import MASK_NAMES
 from ctgcad.report.view import FetusTrace, Gap, Series
 from ctgcad.thresholds import HIGHEST_NORMAL_BPM, LOWEST_NORMAL_BPM
@@ -24,16 +24,16 @@ _LETTER_CM = 0.16
 _DASHED = (0, (4, 3))
 
 
-def paper_block(contents: Contents, fetus: FetusTrace, start_s: float, minutes: int) -> Block:
-    def draw(sheet: Sheet, top: float) -> None:
-        _Strip(sheet, top, start_s, start_s + 60 * minutes).draw(contents, fetus)
+def paper_section(contents: Contents, fetus: FetusTrace, start_s: float, minutes: int) -> Section:
+    def draw(canvas: Canvas, top: float) -> None:
+        _Strip(canvas, top, start_s, start_s + 60 * minutes).draw(contents, fetus)
 
-    return Block(_HEIGHT_CM, draw)
+    return Section(_HEIGHT_CM, draw)
 
 
 @dataclass(frozen=True)
 class _Strip:
-    sheet: Sheet
+    canvas: Canvas
     top: float
     start_s: float
     end_s: float
@@ -67,38 +67,38 @@ class _Strip:
         y, left = self.top + 0.35, PLOT_LEFT_CM + 10.5
         title = f"Minutes {self.start_s / 60:.0f} to {self.end_s / 60:.0f}, 1 cm a minute"
         title += f", marked for fetus {fetus.fetus}" if others else ""
-        self.sheet.text(PLOT_LEFT_CM, y, title, weight="bold")
+        self.canvas.text(PLOT_LEFT_CM, y, title, weight="bold")
         for name, series, colour, width, style in lines:
             if series is not None:
                 self._series(series, self.fhr_y, colour, width, **style)
-                self.sheet.line([left, left + 0.6], [y, y], colour, width, **style)
-                self.sheet.text(left + 0.75, y, name, 8, SOFT_INK)
+                self.canvas.line([left, left + 0.6], [y, y], colour, width, **style)
+                self.canvas.text(left + 0.75, y, name, 8, SOFT_INK)
                 left += 2.6
 
     def _is_shown(self, span: Event | Gap | MaskedSpan) -> bool:
         return span.end_s > self.start_s and span.start_s < self.end_s
 
     def _grid(self) -> None:
-        sheet, left, right = self.sheet, self.x(self.start_s), self.x(self.end_s)
-        sheet.box(
+        canvas, left, right = self.canvas, self.x(self.start_s), self.x(self.end_s)
+        canvas.box(
             left, right, self.fhr_y(HIGHEST_NORMAL_BPM), self.fhr_y(LOWEST_NORMAL_BPM), "#eff6f0", zorder=0
         )
         for y, low, high, step in ((self.fhr_y, 50, 210, 20), (self.uc_y, 0, 100, 25)):
             for share, every_s, colour in ((0.5, 30, "#f6e4dc"), (1, 60, "#e6bdae"), (8, 600, "#cf9580")):
                 levels = np.append(np.arange(low, high, step * share), high)
                 times_s = np.arange(-(-self.start_s // every_s) * every_s, self.end_s + 1, every_s)
-                sheet.across(y(levels), left, right, colour, 0.45)
-                sheet.down(self.x(times_s), y(high), y(low), colour, 0.45)
+                canvas.across(y(levels), left, right, colour, 0.45)
+                canvas.down(self.x(times_s), y(high), y(low), colour, 0.45)
             for level in range(low, high + 1, step):
-                sheet.text(left - 0.15, y(level), str(level), 7.5, SOFT_INK, ha="right")
+                canvas.text(left - 0.15, y(level), str(level), 7.5, SOFT_INK, ha="right")
         for unit, middle in (("bpm", self.fhr_y(130)), ("UC", self.uc_y(50))):
-            sheet.text(left - 1.1, middle, unit, 8, SOFT_INK, ha="center", rotation=90, weight="bold")
+            canvas.text(left - 1.1, middle, unit, 8, SOFT_INK, ha="center", rotation=90, weight="bold")
 
     def _times(self, contents: Contents) -> None:
         for time_s in range(int(self.start_s), int(self.end_s), 300):
             clock = contents.start_time and contents.start_time + timedelta(seconds=time_s)
             text = f"{time_s // 60} min" + (f", {clock:%H:%M}" if clock else "")
-            self.sheet.text(self.x(time_s) + 0.05, self.fhr_y(50) + 0.4, text, 7.5, SOFT_INK)
+            self.canvas.text(self.x(time_s) + 0.05, self.fhr_y(50) + 0.4, text, 7.5, SOFT_INK)
 
     def _series(
         self, series: Series | None, y: Callable[[Any], Any], colour: str, width: float, **style: Any
@@ -110,17 +110,17 @@ class _Strip:
         )
         values: NDArray[np.float64] = np.array(series.values[first : last + 1], dtype=np.float64)
         times_s = series.start_s + (first + np.arange(len(values))) * series.step_s
-        self.sheet.line(self.x(times_s), y(values), colour, width, **style)
+        self.canvas.line(self.x(times_s), y(values), colour, width, **style)
 
     def _event(self, event: Event) -> None:
         left, right, colour = self.x(event.start_s), self.x(event.end_s), _EVENT_COLOURS[event.kind]
         if event.kind == "contraction":
-            self.sheet.box(left, right, self.uc_y(100), self.uc_y(0), colour, alpha=0.07)
-            self.sheet.box(left, right, self.uc_y(0) + 0.08, self.uc_y(0) + 0.2, colour)
+            self.canvas.box(left, right, self.uc_y(100), self.uc_y(0), colour, alpha=0.07)
+            self.canvas.box(left, right, self.uc_y(0) + 0.08, self.uc_y(0) + 0.2, colour)
             return
         top = self.fhr_y(210)
-        self.sheet.box(left, right, top, self.fhr_y(50), colour, alpha=0.07)
-        self.sheet.box(left, right, top - 0.14, top - 0.04, colour)
+        self.canvas.box(left, right, top, self.fhr_y(50), colour, alpha=0.07)
+        self.canvas.box(left, right, top - 0.14, top - 0.04, colour)
         arrow, word = (
             ("▲", "Accel") if event.kind == "acceleration" else ("▼", (event.type or "decel").title())
         )
@@ -131,11 +131,11 @@ class _Strip:
         top, bottom = self.fhr_y(210), self.fhr_y(50)
         for gap in filter(self._is_shown, fetus.gaps):
             left, right = self.x(gap.start_s), self.x(gap.end_s)
-            self.sheet.box(left, right, top, bottom, "none", hatch="///", edgecolor="#c3c9d0")
-            self._label(left, right, top + 0.5, ["No believable signal", "No signal", "Gap"], SOFT_INK)
+            self.canvas.box(left, right, top, bottom, "none", hatch="///", edgecolor="#c3c9d0")
+            self._label(left, right, top + 0.5, ["No usable signal", "No signal", "Gap"], SOFT_INK)
         for span in filter(self._is_shown, fetus.masked):
             left, right = self.x(span.start_s), self.x(span.end_s)
-            self.sheet.box(left, right, bottom - 0.12, bottom, FAINT)
+            self.canvas.box(left, right, bottom - 0.12, bottom, FAINT)
             self._label(left, right, bottom - 0.4, [MASK_NAMES[span.reason].capitalize()], SOFT_INK)
 
     def _label(self, left: float, right: float, y: float, wordings: list[str], colour: str) -> None:
@@ -143,4 +143,4 @@ class _Strip:
         text = next((each for each in wordings if len(each) * _LETTER_CM <= right - left), None)
         if text:
             backing = {"facecolor": "white", "linewidth": 0, "pad": 0.6}
-            self.sheet.text((left + right) / 2, y, text, 7, colour, ha="center", weight="bold", bbox=backing)
+            self.canvas.text((left + right) / 2, y, text, 7, colour, ha="center", weight="bold", bbox=backing)

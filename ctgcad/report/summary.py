@@ -35,18 +35,18 @@ def summarise(assessment: Assessment) -> Summary:
         ("Risk", _risk(assessment)),
         ("Note", assessment.warnings),
     ]
-    title = f"{assessment.recording_id}{fetus}: after {spoken_duration(assessment.duration_s)} of trace"
+    title = f"{assessment.recording_id}{fetus}: after {format_duration(assessment.duration_s)} of trace"
     return Summary(title, [(label, lines) for label, lines in rows if lines])
 
 
-def spoken_duration(duration_s: float) -> str:
+def format_duration(duration_s: float) -> str:
     if duration_s < 60:
         return f"{int(duration_s)} s"
     hours, minutes = divmod(int(duration_s // 60), 60)
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
 
 
-def spoken_probability(probability: float) -> str:
+def format_probability(probability: float) -> str:
     """Never 0% or 100%, which would claim a certainty that no model has."""
     if probability < 0.01:
         return "under 1%"
@@ -97,11 +97,11 @@ def _signal(quality: Quality) -> list[str]:
     for span in quality.masked:
         masked_s[span.reason] += span.end_s - span.start_s
     left_out = [
-        f"{MASK_NAMES[reason]} ({spoken_duration(total_s)})"
+        f"{MASK_NAMES[reason]} ({format_duration(total_s)})"
         for reason, total_s in masked_s.items()
         if total_s >= _WORTH_MENTIONING_S
     ]
-    return [*lines, f"Left out as false: {', '.join(left_out)}."] if left_out else lines
+    return [*lines, f"Marked as artefact: {', '.join(left_out)}."] if left_out else lines
 
 
 def _risk(assessment: Assessment) -> list[str]:
@@ -109,7 +109,7 @@ def _risk(assessment: Assessment) -> list[str]:
     if risk.probability is None:
         return [f"No estimate. {risk.withheld_because or ''}".strip()]
     estimate = (
-        f"{spoken_probability(risk.probability)} chance of cord artery {risk.outcome} (model estimate)."
+        f"{format_probability(risk.probability)} chance of cord artery {risk.outcome} (model estimate)."
     )
     lines = [f"HIGH: {estimate}" if risk.high else estimate[0].upper() + estimate[1:]]
     if assessment.figo.category == "uninterpretable":

@@ -43,13 +43,13 @@ class Gap(View):
 class FetusTrace(View):
     fetus: int
     fhr: Series
-    """The recorded samples that were believed, in bpm. Nothing is filled in."""
+    """The recorded samples that are usable, in bpm. Nothing is filled in."""
     rejected: Series | None
-    """The recorded samples that were not believed; `masked` says why."""
+    """The recorded samples that are marked as artefact; `masked` says why."""
     baseline: Series
     events: list[Event]
     gaps: list[Gap]
-    """Where there is no believable heart rate for too long to bridge."""
+    """Gaps in the usable heart rate that are too long to fill."""
     masked: list[MaskedSpan]
 
 
@@ -65,7 +65,7 @@ class Trace(View):
 
 
 class TrendPoint(View):
-    """What was said of a fetus when the recording was `time_s` long."""
+    """A fetus's category and risk when the recording was `time_s` long."""
 
     time_s: float
     fetus: int
@@ -107,15 +107,15 @@ def _fetus_trace(reading: Reading, part: Recording, shown: slice) -> FetusTrace:
     def is_shown(span: Event | Gap | MaskedSpan) -> bool:
         return span.end_s > part.start_s and span.start_s < part.end_s
 
-    recorded, is_believed = reading.recorded_fhr[shown], reading.sample_quality[shown] == SampleQuality.GOOD
+    recorded, is_usable = reading.recorded_fhr[shown], reading.sample_quality[shown] == SampleQuality.GOOD
     is_gap = np.isnan(reading.fhr)
     starts_s, ends_s = ((reading.first_sample + edges) / SAMPLE_RATE_HZ for edges in runs(is_gap))
     gaps = [Gap(start_s=start_s, end_s=end_s) for start_s, end_s in zip(starts_s, ends_s, strict=True)]
     baseline = np.where(is_gap[shown], np.nan, reading.baseline[shown])
     return FetusTrace(
         fetus=reading.fetus,
-        fhr=_series(np.where(is_believed, recorded, np.nan), part.start_s),
-        rejected=series_if_any(np.where(is_believed, np.nan, recorded), part.start_s),
+        fhr=_series(np.where(is_usable, recorded, np.nan), part.start_s),
+        rejected=series_if_any(np.where(is_usable, np.nan, recorded), part.start_s),
         baseline=_series(baseline, part.start_s, _BASELINE_STEP_S * SAMPLE_RATE_HZ),
         events=list(filter(is_shown, reading.events)),
         gaps=list(filter(is_shown, gaps)),

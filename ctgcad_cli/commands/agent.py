@@ -86,7 +86,7 @@ def pseudonym(
         Path | None, typer.Option(help="Instead, list the recordings that came from this export file.")
     ] = None,
 ) -> None:
-    """Work out a patient's pseudonym, for `ctgcad erase` and the API."""
+    """Compute a patient's pseudonym, for `ctgcad erase` and the API."""
     from onprem_agent.admin.lookup import look_up_file, look_up_patient
     from onprem_agent.config import load_config
 

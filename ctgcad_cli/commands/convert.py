@@ -96,7 +96,7 @@ def _encode(recording: "Recording", to: Format, target: Path) -> dict[Path, byte
 
 
 def _write(path: Path, content: bytes) -> None:
-    """A full disk must not leave a shorter trace that looks whole."""
+    """A full disk must not leave a shorter trace that looks complete."""
     is_device = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if is_device else path.with_name(f"{path.name}.part")
     try:

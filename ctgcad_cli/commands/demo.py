@@ -26,7 +26,7 @@ def demo(
     speed: Annotated[
         float | None,
         typer.Option(
-            help="Times real time; 0 is as fast as possible.",
+            help="A multiple of real time; 0 is as fast as possible.",
             show_default=f"{_WATCHING_SPEED}, or 0 with --exit",
         ),
     ] = None,

@@ -24,8 +24,8 @@ def doctor(
     has_failed = False
     for resources in find_hospitals(session, hospital):
         print(resources.hospital_id, flush=True)
-        for finding in Checkup(session, resources, timeout).run():
-            print(f"  {finding.stage:<9} {finding.verdict:<8} {printable(finding.detail)}", flush=True)
-            has_failed |= finding.verdict == "FAILED"
+        for result in Checkup(session, resources, timeout).run():
+            print(f"  {result.stage:<9} {result.verdict:<8} {printable(result.detail)}", flush=True)
+            has_failed |= result.verdict == "FAILED"
     if has_failed:
         raise typer.Exit(EXIT_FAILURE)

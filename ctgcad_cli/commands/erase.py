@@ -18,7 +18,7 @@ def erase(
     reason: Annotated[str, typer.Option(help="Kept in the audit log, so name a ticket and not the patient.")],
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
 ) -> None:
-    """Remove a patient from every store for good, old object versions included."""
+    """Remove a patient permanently from every store, old object versions included."""
     import boto3
 
     from ctgcad.cloud.messages import Erased, Erasure
@@ -42,5 +42,5 @@ def erase(
     if erased.refused_because:
         raise CtgError(f"nothing was erased: {erased.refused_because}")
     if not erased.recording_count and not erased.object_version_count:
-        raise CtgError(f"nothing was erased: {hospital} holds nothing of {patient}")
+        raise CtgError(f"nothing was erased: {hospital} holds no data for {patient}")
     print(f"Erased {erased.recording_count} recordings and {erased.object_version_count} object versions.")

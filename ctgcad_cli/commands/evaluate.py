@@ -109,7 +109,7 @@ def evaluate(
             warnings = report.warnings
         else:
             if output:
-                # Before the work, so that a missing extra is said at once.
+                # Before the work, so that a missing extra is reported at once.
                 from sagemaker_jobs.evaluation.plots import plot_evaluation
             found = find_recipe(settings)
             subject = open_model(folder) if folder else found

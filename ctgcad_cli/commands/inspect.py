@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _SCHEMA_VERSION = 1
-_FATES = {
+_WHAT_IS_SENT = {
     "samples": "leaves the hospital",
     "label": "leaves the hospital, as the bed's label",
     "pseudonym": "stays; only a keyed pseudonym leaves",
@@ -102,7 +102,7 @@ def _as_lines(account: dict[str, Any]) -> list[str]:
         if signal := account["channels"].get(use):
             use += f", signal {signal['signal_fraction']:.0%}"
             use += f", {signal['lowest']:g} to {signal['highest']:g}" if signal["median"] is not None else ""
-        table.append((str(place), printable(column["name"])[:40], use, _FATES[column["leaves_as"]]))
+        table.append((str(place), printable(column["name"])[:40], use, _WHAT_IS_SENT[column["leaves_as"]]))
     widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
     return [
         account["file"],

@@ -61,7 +61,7 @@ def train(
         str, typer.Option(help="The version that the new model is evaluated against.")
     ] = registry.NEWEST_APPROVED,
 ) -> None:
-    """Start the training pipeline on the research archive. Its model will await approval."""
+    """Start the training pipeline on the research archive. The new model then needs approval."""
     from sagemaker_jobs.training.recipes.catalogue import WAVEFORM_RECIPES
 
     # The training job has no network to download weights from.
@@ -79,7 +79,7 @@ def train(
             {"Name": "CompareWith", "Value": compare_with},
         ],
     )
-    print(f"Started {run['PipelineExecutionArn']}; `ctgcad model list` shows how it goes.")
+    print(f"Started {run['PipelineExecutionArn']}; `ctgcad model list` shows its progress.")
 
 
 @app.command()
@@ -90,7 +90,7 @@ def approve(version: Version, reason: Reason) -> None:
 
 @app.command()
 def reject(version: Version, reason: Reason) -> None:
-    """Forbid a model to be promoted. A hospital that serves it goes on until it is rolled back."""
+    """Forbid a model to be promoted. A hospital that serves it keeps it until a rollback."""
     from ctgcad_cli.operations.promotion import read_serving
     from ctgcad_cli.operations.resources import find_hospitals
 
@@ -114,7 +114,7 @@ def promote(version: Version, hospital: Hospital, wait: Wait = True) -> None:
 
 @app.command()
 def rollback(hospital: Hospital, wait: Wait = True) -> None:
-    """Serve the model that a hospital had before its present one, passing over any since rejected."""
+    """Serve the model that a hospital had before its current one. Rejected models are skipped."""
     session, serving = _find_serving(hospital)
     models = registry.list_models(session.client("sagemaker"))
     allowed = {registry.BUNDLED, *(model.version for model in models if model.is_approved)}
@@ -145,7 +145,8 @@ def _change(session: "boto3.Session", serving: "Serving", versions: list[str], w
     name = serving.hospital.hospital_id
     token = promotion.start_change(session, serving, versions)
     print(
-        f"Changing {name} from {serving.versions[0]} to {versions[0]}; it keeps answering.", file=sys.stderr
+        f"Changing {name} from {serving.versions[0]} to {versions[0]}; the endpoint stays up.",
+        file=sys.stderr,
     )
     if not wait:
         return

@@ -32,13 +32,14 @@ def pull(
         float | None, typer.Option(min=6, max=8, help="Only with a cord pH of this or more.")
     ] = None,
     min_usable: Annotated[
-        float, typer.Option(min=0, max=1, help="Only where this share of the heart rate is believable.")
+        float,
+        typer.Option(min=0, max=1, help="Only where at least this fraction of the heart rate is usable."),
     ] = 0,
     parquet: Annotated[
         bool, typer.Option("--parquet", help="Also write records.parquet and samples.parquet.")
     ] = False,
 ) -> None:
-    """Copy the research archive, checking every file. Run it again to resume or to catch up."""
+    """Copy the research archive, checking every file. Run it again to resume or to update the copy."""
     import boto3
     from rich.console import Console
     from rich.progress import Progress
@@ -47,7 +48,7 @@ def pull(
     from ctgcad_cli.operations.resources import find_hospitals
 
     if parquet:
-        # Before the download, so that a missing extra is said at once.
+        # Before the download, so that a missing extra is reported at once.
         from ctgcad.cloud.research.tables import write_tables
 
     session = boto3.Session()

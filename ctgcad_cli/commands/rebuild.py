@@ -15,7 +15,7 @@ def rebuild(
     hospital: Annotated[str | None, typer.Option(help="Only this hospital.")] = None,
     recording: Annotated[str | None, typer.Option(help="Only the recording with this id.")] = None,
 ) -> None:
-    """Remake the clean archive from the raw bucket. The work is queued, and goes on after this returns."""
+    """Remake the clean archive from the raw bucket. The work is queued, and continues in AWS."""
     import boto3
 
     from ctgcad.cloud import object_keys

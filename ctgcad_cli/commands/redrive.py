@@ -16,7 +16,7 @@ def redrive(
         bool, typer.Option("--dry-run", help="Count what is waiting, and change nothing.")
     ] = False,
 ) -> None:
-    """Replay dead-lettered messages and quarantined stream records. Exits 1 if any must stay."""
+    """Replay dead-lettered messages and quarantined stream records. Exits 1 if any cannot be replayed."""
     import boto3
 
     from ctgcad_cli.operations.redrive import redrive_hospital

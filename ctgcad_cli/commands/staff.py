@@ -21,7 +21,7 @@ def add(
     hospital: Hospital,
     name: Annotated[str, typer.Option(help="Shown beside the alerts that they acknowledge.")],
     display: Annotated[
-        bool, typer.Option("--display", help="For a shared screen: signed in for 30 days, and only looks.")
+        bool, typer.Option("--display", help="For a shared screen: read-only, and signed in for 30 days.")
     ] = False,
 ) -> None:
     """Add an account, and print its temporary password."""

@@ -1,4 +1,4 @@
-"""One bed: its growing export file, and what the platform has made of it so far."""
+"""One bed: its growing export file, and how far the platform has processed it."""
 
 import time
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from ctgcad.clinical import ClinicalContext
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.database.assessments import load_current_assessments
 from ctgcad.recording import SAMPLE_RATE_HZ
-from ctgcad_cli.demo.labours import Labour
+from ctgcad_cli.demo.labours import DemoLabour
 from ctgcad_cli.local.hospital import Hospital
 from ctgcad_cli.local.host.processes import PlatformError
 
 
 @dataclass(frozen=True)
-class Progress:
+class BedProgress:
     bed: str
     recording_id: str
     has_ended: bool
@@ -29,8 +29,8 @@ class Progress:
     """The kinds of those that are open and have gone out through SNS."""
 
 
-def load_progress(connection: Connection) -> dict[str, Progress]:
-    rows = connection.cursor(row_factory=class_row(Progress)).execute(
+def load_progress(connection: Connection) -> dict[str, BedProgress]:
+    rows = connection.cursor(row_factory=class_row(BedProgress)).execute(
         """
         SELECT bed, recording_id, has_ended, revision, assessed_revision,
             least(assessed_revision, archived_revision) = revision
@@ -43,12 +43,12 @@ def load_progress(connection: Connection) -> dict[str, Progress]:
     return {row.bed: row for row in rows}
 
 
-class Bed:
-    def __init__(self, hospital: Hospital, number: int, labour: Labour, export: bytes) -> None:
+class DemoBed:
+    def __init__(self, hospital: Hospital, number: int, labour: DemoLabour, export: bytes) -> None:
         self.hospital = hospital
         self.label = str(number)
         self.labour = labour
-        self.progress: Progress | None = None
+        self.progress: BedProgress | None = None
         self.assessments: list[Assessment] = []
         self.is_written = False
         self.is_finished = False
@@ -74,7 +74,7 @@ class Bed:
             self._path.with_name(f"{self._path.name}.done").touch()
             self._export, self.is_written = b"", True
 
-    def follow(self, progress: Progress, connection: Connection) -> None:
+    def follow(self, progress: BedProgress, connection: Connection) -> None:
         if self.progress is None or progress.assessed_revision != self.progress.assessed_revision:
             self.assessments = load_current_assessments(connection, progress.recording_id)
         self.progress = progress

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from ctgcad.assessment import Assessment
 from ctgcad.recording import SAMPLE_RATE_HZ
-from ctgcad_cli.demo.beds import Bed
+from ctgcad_cli.demo.beds import DemoBed
 from ctgcad_cli.output import printable
 
 _STYLES = {
@@ -50,7 +50,7 @@ class Display:
     def __exit__(self, *_: object) -> None:
         self._live.stop()
 
-    def show(self, beds: Sequence[Bed]) -> None:
+    def show(self, beds: Sequence[DemoBed]) -> None:
         if self._console.is_interactive:
             self._live.update(self._table(beds), refresh=True)
         else:
@@ -58,7 +58,7 @@ class Display:
                 for assessment in bed.assessments:
                     self._say_if_changed(bed, assessment)
 
-    def _say_if_changed(self, bed: Bed, assessment: Assessment) -> None:
+    def _say_if_changed(self, bed: DemoBed, assessment: Assessment) -> None:
         row = _row(bed, assessment)
         state = (row.category, _flags(bed), assessment.duration_s // (60 * _MINUTES_BETWEEN_LINES))
         if self._said.get((bed.label, assessment.fetus)) != state:
@@ -66,7 +66,7 @@ class Display:
             where = f"{row.bed}, {row.recording}, minute {row.minute}"
             self._console.out(f"{where}: {row.category}, risk {row.risk}. {row.note}")
 
-    def _table(self, beds: Sequence[Bed]) -> Group:
+    def _table(self, beds: Sequence[DemoBed]) -> Group:
         room = max(2, (self._console.height - _LINES_AROUND_TABLE) // _LINES_FOR_A_BED)
         shown = beds if len(beds) <= room else sorted(beds, key=_concern)[:room]
         lines = [_line(_columns(_HEADINGS), "bold")]
@@ -89,17 +89,17 @@ def _line(text: str, style: str) -> Text:
     return Text(text, style, no_wrap=True, overflow="ellipsis")
 
 
-def _concern(bed: Bed) -> tuple[bool, int]:
+def _concern(bed: DemoBed) -> tuple[bool, int]:
     ranks = [list(_STYLES).index(each.figo.category) for each in bed.assessments]
     return bed.is_finished, min(ranks, default=len(_STYLES))
 
 
-def _flags(bed: Bed) -> list[str]:
+def _flags(bed: DemoBed) -> list[str]:
     alerts = bed.progress.alerts if bed.progress else []
     return [*(["Ended."] if bed.is_finished else []), *(f"ALERT: {a.replace('_', ' ')}." for a in alerts)]
 
 
-def _row(bed: Bed, assessment: Assessment | None) -> _Row:
+def _row(bed: DemoBed, assessment: Assessment | None) -> _Row:
     place, name = f"{bed.hospital.id} {bed.label}", printable(bed.labour.name)
     if assessment is None:
         return _Row(place, name, "", "", "", "No assessment yet.")

@@ -11,12 +11,12 @@ from ctgcad.formats.writers import encode_csv
 from ctgcad.recording import Recording
 from ctgcad_cli.output import print_warning
 
-# So that the trouble begins soon after the board opens.
+# So that the abnormal patterns begin soon after the board opens.
 _SIMULATED_HEAD_START_S = simulator.TROUBLE_STARTS_S - 90
 
 
 @dataclass(frozen=True)
-class Labour:
+class DemoLabour:
     name: str
     """The recording's id when the same file is analysed."""
     sample_count: int
@@ -26,7 +26,7 @@ class Labour:
     head_start_s: float = 0
 
     @classmethod
-    def of(cls, recording: Recording, *, is_simulated: bool = False) -> "Labour":
+    def of(cls, recording: Recording, *, is_simulated: bool = False) -> "DemoLabour":
         return cls(
             recording.recording_id,
             recording.sample_count,
@@ -37,14 +37,14 @@ class Labour:
         )
 
 
-def simulated_labours() -> Iterator[tuple[Labour, bytes]]:
+def simulated_labours() -> Iterator[tuple[DemoLabour, bytes]]:
     for scenario in simulator.SCENARIOS:
         recording = simulator.simulate(scenario)
-        yield Labour.of(recording, is_simulated=True), encode_csv(recording)
+        yield DemoLabour.of(recording, is_simulated=True), encode_csv(recording)
 
 
-def read_labours(paths: Sequence[Path], refuse: Callable[[str], None]) -> Iterator[tuple[Labour, bytes]]:
-    """A text export is replayed byte for byte, so that the agent meets all its oddities."""
+def read_labours(paths: Sequence[Path], refuse: Callable[[str], None]) -> Iterator[tuple[DemoLabour, bytes]]:
+    """A text export is replayed byte for byte, so that the agent reads the original format."""
     for path in paths:
         try:
             recording = formats.read(path)
@@ -57,4 +57,4 @@ def read_labours(paths: Sequence[Path], refuse: Callable[[str], None]) -> Iterat
         else:
             for warning in recording.warnings:
                 print_warning(f"{path}: {warning}")
-            yield Labour.of(recording), export
+            yield DemoLabour.of(recording), export

@@ -10,8 +10,8 @@ from pathlib import Path
 from ctgcad.assessment import NOTICE
 from ctgcad.simulator import SCENARIOS
 from ctgcad_cli.demo.display import Display
-from ctgcad_cli.demo.labours import Labour, read_labours, simulated_labours
-from ctgcad_cli.demo.replay import Replay
+from ctgcad_cli.demo.labours import DemoLabour, read_labours, simulated_labours
+from ctgcad_cli.demo.playback import Playback
 from ctgcad_cli.demo.welcome import FrontPage, welcome
 from ctgcad_cli.local.host import loopback
 from ctgcad_cli.local.host.processes import PlatformError
@@ -36,8 +36,8 @@ def run_demo(paths: Sequence[Path], speed: float, port: int | None, *, exit_when
             return EXIT_BAD_INPUT
         with loopback.listen_preferring(_USUAL_PORT) if port is None else loopback.listen(port) as listener:
             _say(f"{NOTICE}\nStarting moto, PostgreSQL and the endpoint, and synthesizing the stacks...")
-            with LocalPlatform(listener, is_hurried=speed == 0) as platform:
-                is_complete = _replay(platform, chain([first], labours), paths, speed, exit_when_done)
+            with LocalPlatform(listener, skip_batching_windows=speed == 0) as platform:
+                is_complete = _play(platform, chain([first], labours), paths, speed, exit_when_done)
     except PlatformError as error:
         print_error(str(error))
         return EXIT_FAILURE
@@ -49,31 +49,31 @@ def run_demo(paths: Sequence[Path], speed: float, port: int | None, *, exit_when
     return EXIT_FAILURE if not is_complete else EXIT_BAD_INPUT if refused else 0
 
 
-def _replay(
+def _play(
     platform: LocalPlatform,
-    labours: Iterator[tuple[Labour, bytes]],
+    labours: Iterator[tuple[DemoLabour, bytes]],
     paths: Sequence[Path],
     speed: float,
     exit_when_done: bool,
 ) -> bool:
-    replay = Replay(platform, labours, speed)
-    replay.start_agents(len(paths or SCENARIOS))
+    playback = Playback(platform, labours, speed)
+    playback.start_agents(len(paths or SCENARIOS))
     platform.front_page = FrontPage(platform.hospitals, is_simulated=not paths)
     _say(welcome(platform, speed, is_simulated=not paths))
     with Display() as display:
-        while not replay.is_finished and not replay.has_stalled:
-            replay.step()
-            display.show(replay.beds)
-    for bed in replay.beds:
+        while not playback.is_finished and not playback.has_stalled:
+            playback.step()
+            display.show(playback.beds)
+    for bed in playback.beds:
         if not bed.is_finished:
-            cause = platform.last_failure() or bed.hospital.agent.last_words()
-            print_error(f"{bed.labour.name}: did not get through; last logged: {cause}")
+            cause = platform.last_failure() or bed.hospital.agent.last_log_line()
+            print_error(f"{bed.labour.name}: was not processed; last logged: {cause}")
     if exit_when_done:
-        for bed in replay.beds:
+        for bed in playback.beds:
             for assessment in bed.assessments if bed.is_finished else []:
                 print(assessment.model_copy(update={"recording_id": bed.labour.name}).model_dump_json())
         sys.stdout.flush()
-        return replay.is_finished
+        return playback.is_finished
     # Puts the finished recordings in the research manifest now, and not within the minute.
     platform.run_schedules()
     _say("The replay has finished. The boards stay up until Ctrl-C.")

@@ -1,4 +1,4 @@
-"""The ways into a running demo: a front page that signs the visitor in, and settings for a shell."""
+"""Access to a running demo: a front page that signs the visitor in, and settings for a shell."""
 
 import secrets
 import shlex

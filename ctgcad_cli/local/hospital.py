@@ -13,7 +13,7 @@ from ctgcad.cloud.deployment import HospitalResources, database_login
 from ctgcad_cli.local.aws.functions import Function
 from ctgcad_cli.local.aws.gateway import SIGNATURE_PREFIX, RestApi
 from ctgcad_cli.local.host import loopback
-from ctgcad_cli.local.host.agent import Agent
+from ctgcad_cli.local.host.agent import AgentProcess
 from ctgcad_cli.local.host.postgres import PORT
 
 
@@ -21,7 +21,7 @@ from ctgcad_cli.local.host.postgres import PORT
 class Hospital:
     resources: HospitalResources
     functions: Sequence[Function]
-    agent: Agent
+    agent: AgentProcess
     api: RestApi
     api_url: str
     database_host: str

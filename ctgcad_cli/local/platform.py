@@ -21,7 +21,7 @@ from ctgcad_cli.local.aws.triggers import Pacing, Schedule
 from ctgcad_cli.local.aws.wiring import load_functions, make_triggers, run_migrations
 from ctgcad_cli.local.hospital import Hospital
 from ctgcad_cli.local.host import loopback
-from ctgcad_cli.local.host.agent import Agent
+from ctgcad_cli.local.host.agent import AgentProcess
 from ctgcad_cli.local.host.postgres import Postgres
 from ctgcad_cli.local.host.processes import PlatformError, Process, ProcessGroup, python_module
 
@@ -47,12 +47,12 @@ class LocalPlatform:
         listener: socket.socket | None = None,
         *,
         retry_after_s: float | None = None,
-        is_hurried: bool = False,
+        skip_batching_windows: bool = False,
         handlers_per_queue: int = 1,
     ) -> None:
         """The boards and APIs are served on `listener`, or else on any free port."""
         self._listener = listener
-        self._pacing = Pacing(retry_after_s, is_hurried)
+        self._pacing = Pacing(retry_after_s, skip_batching_windows)
         self._handlers_per_queue = handlers_per_queue
         self.hospitals: dict[str, Hospital] = {}
         self.front_page: Callable[[Request], Response] = lambda _: Response("Not found.", 404)
@@ -86,7 +86,7 @@ class LocalPlatform:
 
     def is_idle(self) -> bool:
         """Whether the streams and queues are empty. It knows nothing of what the agents still hold."""
-        # Work that moves on between two of the looks is seen by the invocation that moved it.
+        # Work can move between queues during the check. The invocation that moved it shows this.
         count = self._count_batches()
         return all(trigger.is_drained() for trigger in self._triggers) and count == self._count_batches()
 
@@ -172,12 +172,12 @@ class LocalPlatform:
         self.hospitals[hospital_id] = Hospital(
             resources,
             functions,
-            Agent(self._group, resources, kinesis_url, self._environment),
+            AgentProcess(self._group, resources, kinesis_url, self._environment),
             RestApi(self.templates, api, stage=hospital_id),
             f"{self.url}/{hospital_id}",
             self.postgres.host,
         )
-        # Told to stop, it would first try to send what it holds, which nobody wants now.
+        # On a normal stop it would first try to send its backlog, which is not needed now.
         self._cleanup.callback(self.hospitals[hospital_id].agent.kill)
 
     def _answer(self, request: Request) -> Response:

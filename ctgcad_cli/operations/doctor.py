@@ -32,18 +32,18 @@ _CLIENT_CONFIG = Config(connect_timeout=10, retries={"mode": "standard"})
 
 
 @dataclass(frozen=True)
-class Finding:
+class StageResult:
     stage: str
     verdict: Literal["ok", "warning", "FAILED", "skipped"]
     detail: str
 
 
-class _FailedError(CtgError):
+class _StageFailedError(CtgError):
     pass
 
 
-class _WorryError(CtgError):
-    """The trace got through, but someone should look."""
+class _StageWarningError(CtgError):
+    """The trace was processed, but something needs attention."""
 
 
 class Checkup:
@@ -56,16 +56,16 @@ class Checkup:
         self._recording_id = secrets.token_hex(16)
         self._is_sent = False
 
-    def run(self) -> Iterator[Finding]:
+    def run(self) -> Iterator[StageResult]:
         is_stopped = False
         for stage in (self._stream, self._convert, self._denoise, self._assess, self._endpoint):
-            finding = (
-                Finding(_name(stage), "skipped", "the trace did not get this far")
+            result = (
+                StageResult(_name(stage), "skipped", "the trace did not get this far")
                 if is_stopped
                 else _try(stage)
             )
-            is_stopped = finding.verdict != "ok"
-            yield finding
+            is_stopped = result.verdict != "ok"
+            yield result
         if self._is_sent:
             yield _try(self._erase)
         yield from map(_try, (self._agent, self._alerts, self._failures))
@@ -116,13 +116,15 @@ class Checkup:
         self._assessment = Assessment.model_validate(found[0])
         category, duration_s = self._assessment.figo.category, self._assessment.duration_s
         if (category, duration_s) != ("normal", _TRACE_S):
-            raise _FailedError(f"a normal trace of {_TRACE_S} s was read as {category}, of {duration_s:g} s")
-        return "the API gives its assessment, which is normal as it should be"
+            raise _StageFailedError(
+                f"a normal trace of {_TRACE_S} s was read as {category}, {duration_s:g} s long"
+            )
+        return "the API gives its assessment, which is normal, as expected"
 
     def _endpoint(self) -> str:
         model, risk = self._assessment.model, self._assessment.risk
         if model is None or risk.probability is None:
-            raise _FailedError(f"{self._resources.endpoint_name} gave no risk: {risk.withheld_because}")
+            raise _StageFailedError(f"{self._resources.endpoint_name} gave no risk: {risk.withheld_because}")
         return f"{model.name} {model.version} gave a risk of {risk.probability:.0%}"
 
     def _erase(self) -> str:
@@ -131,20 +133,22 @@ class Checkup:
             invoke(self._session, self._resources.erase_function, request.model_dump())
         )
         if answer.refused_because:
-            raise _FailedError(answer.refused_because)
+            raise _StageFailedError(answer.refused_because)
         if not answer.recording_count:
-            raise _WorryError("the trace is still on its way; the next run will erase it")
-        return "the trace is gone again"
+            raise _StageWarningError("the trace is still being processed; the next run will erase it")
+        return "the trace is erased"
 
     def _agent(self) -> str:
         agent = self._get("/v1/beds")["agent"]
         if agent is None:
-            raise _WorryError("never heard from; run `ctgcad agent check` in the hospital")
+            raise _StageWarningError("no heartbeat yet; run `ctgcad agent check` in the hospital")
         heard = f"last heard {agent['silent_for_s']:.0f} s ago"
         if agent["is_silent"]:
-            raise _WorryError(f"{heard}; run `ctgcad agent check` in the hospital")
+            raise _StageWarningError(f"{heard}; run `ctgcad agent check` in the hospital")
         if agent["unreadable_files"]:
-            raise _WorryError(f"cannot read {agent['unreadable_files']} files; see `ctgcad agent status`")
+            raise _StageWarningError(
+                f"cannot read {agent['unreadable_files']} files; see `ctgcad agent status`"
+            )
         return f"{heard}, with {agent['backlog_records']} records to send"
 
     def _alerts(self) -> str:
@@ -154,9 +158,9 @@ class Checkup:
         )
         arns = [each["SubscriptionArn"] for page in pages for each in page["Subscriptions"]]
         if not arns:
-            raise _WorryError("the topic has no subscriber, so alerts reach only the ward board")
+            raise _StageWarningError("the topic has no subscriber, so alerts reach only the ward board")
         if pending_count := arns.count("PendingConfirmation"):
-            raise _WorryError(
+            raise _StageWarningError(
                 f"{pending_count} of {len(arns)} subscribers have not confirmed, and get no alerts"
             )
         return f"{len(arns)} confirmed subscribers; nothing was sent to them"
@@ -172,7 +176,7 @@ class Checkup:
             for prefix in quarantine.prefixes(resources.hospital_id)
         )
         if is_waiting:
-            raise _WorryError("earlier work was set aside; see `ctgcad redrive --dry-run`")
+            raise _StageWarningError("earlier work failed and is waiting; see `ctgcad redrive --dry-run`")
         return "nothing is dead-lettered or in quarantine"
 
     def _count_objects(self, bucket: str, prefix: str) -> int:
@@ -183,25 +187,25 @@ class Checkup:
         event = {"httpMethod": "GET", "path": path, "requestContext": {"identity": {"userArn": self._actor}}}
         answer = invoke(self._session, self._resources.api_function, event)
         if answer["statusCode"] != 200:
-            raise _FailedError(f"the API answered {answer['statusCode']}: {answer['body']}")
+            raise _StageFailedError(f"the API answered {answer['statusCode']}: {answer['body']}")
         return json.loads(answer["body"])
 
     def _wait_for(self, find: Callable[[], _Found], failure: str, where_to_look: str) -> _Found:
         deadline = time.monotonic() + self._timeout_s
         while not (found := find()):
             if time.monotonic() > deadline:
-                raise _FailedError(f"{failure} in {self._timeout_s:g} s; see {where_to_look}")
+                raise _StageFailedError(f"{failure} in {self._timeout_s:g} s; see {where_to_look}")
             time.sleep(1)
         return found
 
 
-def _try(stage: Callable[[], str]) -> Finding:
+def _try(stage: Callable[[], str]) -> StageResult:
     try:
-        return Finding(_name(stage), "ok", stage())
-    except _WorryError as worry:
-        return Finding(_name(stage), "warning", str(worry))
+        return StageResult(_name(stage), "ok", stage())
+    except _StageWarningError as worry:
+        return StageResult(_name(stage), "warning", str(worry))
     except (CtgError, BotoCoreError, ClientError) as error:
-        return Finding(_name(stage), "FAILED", str(error))
+        return StageResult(_name(stage), "FAILED", str(error))
 
 
 def _name(stage: Callable[[], str]) -> str:

@@ -28,10 +28,10 @@ def invoke(session: boto3.Session, function: str, event: dict[str, Any]) -> Any:
             response = client.invoke(FunctionName=function, Payload=payload)
             break
         except client.exceptions.ResourceNotReadyException:
-            # Lambda takes back the network of a function that has been idle for two weeks.
+            # Lambda removes the network interface of a function that has been idle for two weeks.
             if time.monotonic() > deadline:
                 raise
-            print_warning(f"{function} has been idle and is waking; this can take a few minutes")
+            print_warning(f"{function} has been idle and is starting; this can take a few minutes")
             time.sleep(_WAKING_PAUSE_S)
     answer = json.load(response["Payload"])
     if "FunctionError" in response:

@@ -52,7 +52,7 @@ def start_change(session: boto3.Session, serving: Serving, versions: list[str]) 
     """Start serving the first of `versions`. Returns the token that marks this update's events."""
     stack = serving.hospital.endpoint_stack
     if not serving.is_settled:
-        raise CtgError(f"{stack} is {serving.stack_status}; try again once it has settled")
+        raise CtgError(f"{stack} is {serving.stack_status}; try again when that has finished")
     if versions[0] != registry.BUNDLED:
         registry.find_model(session.client("sagemaker"), versions[0]).require_approval()
     token = f"ctgcad-model-{uuid.uuid4()}"

@@ -1,4 +1,4 @@
-"""Replays a hospital's failed work. Nothing is deleted until its replay has been taken."""
+"""Replays a hospital's failed work. Nothing is deleted until its replay has been accepted."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -53,7 +53,7 @@ def _replay(
     *,
     is_batch: bool,
 ) -> None:
-    """A batch is done once convert has filed each record somewhere; a lone record must also decode."""
+    """A batch is done once convert has stored each record; a single record must also decode."""
     answer = invoke(session, resources.convert_function, {"Records": records, "isRedrive": True})
     if answer["batchItemFailures"]:
         raise FunctionFailedError(f"{resources.convert_function} failed on it again; see its log")

@@ -20,7 +20,9 @@ def find_hospitals(session: boto3.Session, hospital_id: str | None = None) -> li
     if not deployed:
         raise CtgError(f"ctgcad is not deployed in this account in {session.region_name}")
     if hospital_id is not None and hospital_id not in deployed:
-        raise CtgError(f"no hospital {hospital_id!r}; deployed are {', '.join(sorted(deployed))}")
+        raise CtgError(
+            f"no hospital {hospital_id!r}; the deployed hospitals are {', '.join(sorted(deployed))}"
+        )
     return [_parse(name, deployed[name]) for name in ([hospital_id] if hospital_id else sorted(deployed))]
 
 

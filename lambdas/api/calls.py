@@ -19,7 +19,7 @@ class ApiEnvironment(DatabaseEnvironment):
     image_bucket: str
 
 
-class Given(BaseModel):
+class RequestModel(BaseModel):
     """What a caller sends. A misspelt name is refused, never ignored."""
 
     model_config = ConfigDict(

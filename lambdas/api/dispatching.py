@@ -15,7 +15,7 @@ from lambdas.api.calls import ApiEnvironment, Call, Caller, Route, audit_subject
 from lambdas.api.http import RefusedError, Request, Response, invalid, not_found, wrong_method
 from lambdas.shared.runtime import Runtime, describe_failure, logger
 
-# A screen asks the same thing every few seconds, and a log of each time would bury the rest.
+# A screen repeats its request every few seconds. Logging each one would hide the other entries.
 _SAME_READ_LOGGED_EVERY = timedelta(minutes=5)
 _WHOLE_HOSPITAL = "hospital"
 # More are left to the watch function, so that a large import does not hold up live beds.
@@ -30,7 +30,7 @@ def dispatch(
     arguments: dict[str, Any] = {}
     try:
         if route.method != "GET" and not caller.may_write:
-            raise RefusedError(403, "read_only", "a shared display can only look; sign in as yourself")
+            raise RefusedError(403, "read_only", "a shared display is read-only; sign in as yourself")
         arguments["query"] = _parse_query(route, request.query | path_values)
         if "body" in route.types:
             arguments["body"] = _parse_body(route, request)

@@ -31,11 +31,11 @@ _NOTE_SUFFIX = ".error.txt"
 
 
 class _AbsentError(Exception):
-    """Converted already, or the half of a WFDB record that is still to come."""
+    """Converted already, or the half of a WFDB record that has not arrived yet."""
 
 
 @dataclass(frozen=True)
-class _File:
+class _InboxFile:
     key: str
     version_id: str
     uploaded_at: datetime
@@ -49,7 +49,7 @@ def convert_notification(body: str, runtime: Runtime[ConvertEnvironment]) -> Non
         if key.endswith(("/", _NOTE_SUFFIX)):
             continue
         if key.endswith(".dat"):
-            # Whichever half of a WFDB record comes second sets off its conversion.
+            # Whichever half of a WFDB record arrives second starts its conversion.
             key, version_id = key.removesuffix(".dat") + ".hea", None
         with suppress(_AbsentError):
             _convert_file(runtime, key, version_id)
@@ -57,7 +57,7 @@ def convert_notification(body: str, runtime: Runtime[ConvertEnvironment]) -> Non
 
 def _convert_file(runtime: Runtime[ConvertEnvironment], key: str, version_id: str | None) -> None:
     env = runtime.env
-    files: list[_File] = []
+    files: list[_InboxFile] = []
     try:
         recording = _read(runtime, key, version_id, files)
     except CtgError as error:
@@ -70,7 +70,7 @@ def _convert_file(runtime: Runtime[ConvertEnvironment], key: str, version_id: st
         logger.warning("an inbox file is unreadable; the cause is in the note beside it")
         emit_counts(env.hospital_id, QuarantinedRecords=1)
         return
-    chunks = list(_cut(recording, env.hospital_id, files[0]))
+    chunks = list(_split_into_chunks(recording, env.hospital_id, files[0]))
     raw_keys = [store_chunk(runtime, chunk, wire.encode_record(chunk)) for chunk in chunks]
     *earlier, last = merge_work(chunks[0].header.recording_id, raw_keys)
     context = recording.context if recording.context.model_dump(exclude_none=True) else None
@@ -80,8 +80,8 @@ def _convert_file(runtime: Runtime[ConvertEnvironment], key: str, version_id: st
         _remove(runtime, file)
 
 
-def _remove(runtime: Runtime[ConvertEnvironment], file: _File) -> None:
-    """Also takes its note, and the unreadable uploads that it replaced. Others await their own turn."""
+def _remove(runtime: Runtime[ConvertEnvironment], file: _InboxFile) -> None:
+    """Also deletes its note, and the unreadable uploads that it replaced. Other versions are kept."""
     bucket = runtime.env.inbox_bucket
     versions = list_versions(runtime.s3, bucket, file.key)
     notes = [version for version in versions if version.key == file.key + _NOTE_SUFFIX]
@@ -97,7 +97,7 @@ def _remove(runtime: Runtime[ConvertEnvironment], file: _File) -> None:
 
 
 def _read(
-    runtime: Runtime[ConvertEnvironment], key: str, version_id: str | None, files: list[_File]
+    runtime: Runtime[ConvertEnvironment], key: str, version_id: str | None, files: list[_InboxFile]
 ) -> Recording:
     """Adds each file that it reads to `files`."""
     path = PurePosixPath(key)
@@ -112,7 +112,7 @@ def _read(
     return read_bytes(fetch(key, version_id), path.name, load_sibling=fetch_beside)
 
 
-def _fetch(runtime: Runtime[ConvertEnvironment], key: str, version_id: str | None) -> _File:
+def _fetch(runtime: Runtime[ConvertEnvironment], key: str, version_id: str | None) -> _InboxFile:
     bucket = runtime.env.inbox_bucket
     try:
         if version_id is None:
@@ -126,10 +126,10 @@ def _fetch(runtime: Runtime[ConvertEnvironment], key: str, version_id: str | Non
     with found["Body"] as body:
         if found["ContentLength"] > MAX_FILE_BYTES:
             raise CtgError(f"the file is over {MAX_FILE_BYTES // 10**6} MB; split it")
-        return _File(key, found.get("VersionId", "null"), found["LastModified"], body.read())
+        return _InboxFile(key, found.get("VersionId", "null"), found["LastModified"], body.read())
 
 
-def _cut(recording: Recording, hospital_id: str, file: _File) -> Iterator[wire.Chunk]:
+def _split_into_chunks(recording: Recording, hospital_id: str, file: _InboxFile) -> Iterator[wire.Chunk]:
     """The id comes from the samples, so the same trace uploaded twice is one recording."""
     recording_id = _digest(hospital_id.encode() + recording.samples.tobytes())
     folder, is_in_folder, _ = file.key.partition("/")

@@ -12,13 +12,13 @@ from lambdas.shared.runtime import Event, Runtime, describe_failure, logger
 
 
 class ForeignStreamError(Exception):
-    """The stream is what proves a record's hospital, so a record of another is never filed."""
+    """The stream proves a record's hospital, so a record from another stream is never stored."""
 
 
 def convert_stream_batch(event: Event, runtime: Runtime[ConvertEnvironment]) -> Event:
     if any(record["eventSourceARN"] != runtime.env.stream_arn for record in event["Records"]):
         raise ForeignStreamError
-    batch = _Batch(runtime)
+    batch = _StreamBatch(runtime)
     failed = []
     for record in event["Records"]:
         try:
@@ -26,18 +26,18 @@ def convert_stream_batch(event: Event, runtime: Runtime[ConvertEnvironment]) -> 
         except Exception as error:  # noqa: BLE001
             failed.append(record["kinesis"]["sequenceNumber"])
             logger.error("record failed", sequence_number=failed[0], cause=describe_failure(error))
-            # Lambda replays everything from the first failure, so there is no gain in going on.
+            # Lambda replays everything from the first failure, so the rest of the batch is skipped.
             break
     batch.pass_on()
     # `ctgcad redrive` must learn what is still undecodable; Lambda's own poller expects failures alone.
     return failures(failed) | ({"setAside": batch.causes} if event.get("isRedrive") else {})
 
 
-class _Batch:
+class _StreamBatch:
     def __init__(self, runtime: Runtime[ConvertEnvironment]) -> None:
         self._runtime = runtime
         self._raw_keys: dict[str, list[str]] = defaultdict(list)
-        self._heard: list[AgentHeard] = []
+        self._heartbeats: list[AgentHeard] = []
         self.causes: list[str] = []
 
     def convert(self, record: Event) -> None:
@@ -54,21 +54,21 @@ class _Batch:
         if isinstance(decoded, wire.Heartbeat):
             # The stream's clock, since the agent's may be wrong.
             arrived_at = datetime.fromtimestamp(record["kinesis"]["approximateArrivalTimestamp"], UTC)
-            self._heard.append(AgentHeard(heard_at=arrived_at, heartbeat=decoded))
+            self._heartbeats.append(AgentHeard(heard_at=arrived_at, heartbeat=decoded))
         else:
             key = store_chunk(self._runtime, decoded, data)
             self._raw_keys[decoded.header.recording_id].append(key)
 
     def pass_on(self) -> None:
-        messages: list[Message] = [*self._heard[-1:]]
+        messages: list[Message] = [*self._heartbeats[-1:]]
         for recording_id, keys in self._raw_keys.items():
             messages += merge_work(recording_id, keys)
         send_messages(self._runtime.sqs, self._runtime.env.denoise_queue_url, messages)
-        if self._heard:
-            latest = self._heard[-1].heartbeat
+        if self._heartbeats:
+            latest = self._heartbeats[-1].heartbeat
             emit_counts(
                 self._runtime.env.hospital_id,
-                Heartbeats=len(self._heard),
+                Heartbeats=len(self._heartbeats),
                 AgentBacklog=latest.backlog_records,
                 UnreadableFiles=latest.unreadable_files,
             )

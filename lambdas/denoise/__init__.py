@@ -32,7 +32,7 @@ def _process(message: Message, runtime: Runtime[DenoiseEnvironment]) -> None:
     state = recordings.load_state(connection, message.recording_id)
     if state is None:
         return
-    # The assessment is what someone is waiting for, so it does not wait for the archive.
+    # The assessment is urgent, so it is requested before the archive is written.
     if state.assessed_revision < state.revision:
         send_messages(runtime.sqs, runtime.env.assess_queue_url, [Work(recording_id=state.recording_id)])
     if state.archived_revision < state.revision or message.rebuild:

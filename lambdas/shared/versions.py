@@ -1,4 +1,4 @@
-"""Deleting for good from a versioned bucket, where a plain delete only hides an object."""
+"""Deleting permanently from a versioned bucket, where a plain delete only hides an object."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -8,7 +8,7 @@ from tests.infra.policies import Account
 
 @pytest.fixture(scope="module")
 def running_platform():
-    with LocalPlatform(retry_after_s=0.05, is_hurried=True) as platform:
+    with LocalPlatform(retry_after_s=0.05, skip_batching_windows=True) as platform:
         # So that no test depends on where in the minute it falls.
         platform.stop_schedules()
         yield platform

@@ -12,7 +12,7 @@ from botocore.exceptions import ClientError
 from ctgcad.assessing import assess_fetuses
 from ctgcad.cloud import object_keys
 from ctgcad.simulator import simulate
-from ctgcad_cli.local.aws.account import Caller
+from ctgcad_cli.local.aws.account import AwsCaller
 from ctgcad_cli.operations.doctor import Checkup
 from ctgcad_cli.operations.redrive import redrive_hospital
 from tests.end_to_end import traffic
@@ -153,7 +153,7 @@ def test_doctor_names_the_stage_that_fails(platform, north, monkeypatch, caller,
     impatient = Checkup._wait_for
     monkeypatch.setattr(Checkup, "_wait_for", wait_for)
     # So that these calls too are held against their role's policy.
-    operator = platform.account.session(Caller("operator", north.id))
+    operator = platform.account.session(AwsCaller("operator", north.id))
 
     with refusing(platform, caller, service):
         findings = list(Checkup(operator, north.resources, timeout_s=0).run())

@@ -75,7 +75,7 @@ def _platform(key_path):
         return proceed(call.params)
 
     calls = []
-    with LocalPlatform(retry_after_s=0.3, is_hurried=True, handlers_per_queue=2) as platform:
+    with LocalPlatform(retry_after_s=0.3, skip_batching_windows=True, handlers_per_queue=2) as platform:
         platform.account.interceptors.append(note)
         hospital = next(iter(platform.hospitals.values()))
         hospital.agent.configure(

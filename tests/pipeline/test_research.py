@@ -63,7 +63,7 @@ def test_filters_choose_the_records_and_the_folder_holds_no_others(archive, tmp_
     assert pulled_ph(archive, tmp_path, ph_below=7.3) == {7.0}
     assert pulled_ph(archive, tmp_path, ph_at_least=7.3, hospitals=[archive.id]) == {7.3}
     assert pulled_ph(archive, tmp_path, min_usable_fraction=0.9) == {7.3, None}
-    with pytest.raises(CtgError, match=f"nowhere shares no records; those that do: {archive.id}"):
+    with pytest.raises(CtgError, match=f"nowhere shares no records; hospitals that do: {archive.id}"):
         pulled_ph(archive, tmp_path, hospitals=["nowhere"])
 
     archive.reconfigure(SHARE_FOR_RESEARCH="false")

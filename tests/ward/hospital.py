@@ -110,8 +110,8 @@ class Hospital:
         window = recordings.load_for_analysis(self.db, state)
         assessments = ctgcad.assess_fetuses(window)
         with self.db.transaction():
-            save_assessments(self.db, state, assessments, is_settled=True)
-            alerts.follow_assessments(self.db, state, assessments)
+            save_assessments(self.db, state, assessments, is_complete=True)
+            alerts.update_fetal_alerts(self.db, state, assessments)
         return window
 
     def call(self, method, target, body=None, *, headers=None, arn=CLINICAL_SYSTEM):

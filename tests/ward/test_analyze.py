@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 import ctgcad
 from ctgcad.assessment import NOTICE
 from ctgcad.report import printed
-from ctgcad.report.summary import spoken_probability
+from ctgcad.report.summary import format_probability
 from ctgcad_cli.main import run
 from tests.ward.hospital import labour, twins
 
@@ -121,7 +121,7 @@ def test_a_files_name_cannot_steer_the_terminal(analyze, export):
 
 
 def test_a_probability_is_never_said_to_be_certain():
-    assert list(map(spoken_probability, (0, 0.004, 0.125, 0.999))) == [
+    assert list(map(format_probability, (0, 0.004, 0.125, 0.999))) == [
         "under 1%",
         "under 1%",
         "13%",

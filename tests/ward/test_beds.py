@@ -98,7 +98,7 @@ def test_a_silent_agent_is_reported(hospital):
         "INSERT INTO agents (heard_at, agent_version, backlog_records, unreadable_files)"
         " VALUES (now() - interval '9 minutes', '1', 0, 2)"
     )
-    alerts.follow_silence(hospital.db)
+    alerts.update_silence_alerts(hospital.db)
     ward = hospital.get("/v1/beds")
     assert ward["agent"]["is_silent"] and ward["agent"]["unreadable_files"] == 2
     assert [alert["kind"] for alert in ward["alerts"]] == ["agent_silent"]

@@ -1,4 +1,4 @@
-"""The latest word from the hospital's agent."""
+"""The latest heartbeat of the hospital's agent."""
 
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.messages import AgentHeard

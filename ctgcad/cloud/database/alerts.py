@@ -15,7 +15,7 @@ from ctgcad.cloud.database.recordings import RecordingState
 AGENT_SILENT_AFTER = timedelta(minutes=3)
 # Longer than the agent's limit, so that a dead agent gives one alert and not one for each bed.
 BED_SILENT_AFTER = timedelta(minutes=5)
-# A trace this old when it arrives is history, whatever the agent called it.
+# A trace that is this old on arrival is history, even if the agent marked it as live.
 LIVE_WITHIN = timedelta(minutes=30)
 UNACKNOWLEDGED_KEPT_FOR = timedelta(hours=1)
 
@@ -32,7 +32,7 @@ class Notification:
     is_simulated: bool
 
 
-def follow_assessments(
+def update_fetal_alerts(
     connection: Connection, state: RecordingState, assessments: Sequence[Assessment]
 ) -> None:
     """Raise and clear a live recording's alerts. The caller holds the lock on the recording's row."""
@@ -62,8 +62,8 @@ def follow_assessments(
     )
 
 
-def follow_silence(connection: Connection) -> None:
-    """Raise and clear the alerts that no arriving record can: a silent agent and silent beds."""
+def update_silence_alerts(connection: Connection) -> None:
+    """Raise and clear the alerts for missing data: a silent agent and silent beds."""
     limits = {"agent": AGENT_SILENT_AFTER, "bed": BED_SILENT_AFTER, "live": LIVE_WITHIN}
     bed_text = f"No data for {BED_SILENT_AFTER.seconds // 60} minutes. This bed is not being assessed."
     for statement in (
@@ -94,7 +94,7 @@ def follow_silence(connection: Connection) -> None:
 
 
 def clear_ended(connection: Connection) -> None:
-    """An alert outlives its recording until someone has seen it, or for an hour."""
+    """After its recording ends, an alert stays open until it is acknowledged, or for an hour."""
     connection.execute(
         """
         UPDATE alerts a SET cleared_at = now() FROM recordings r

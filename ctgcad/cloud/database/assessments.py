@@ -8,20 +8,20 @@ from ctgcad.cloud.database.recordings import RecordingState
 
 
 def save_assessments(
-    connection: Connection, state: RecordingState, assessments: Sequence[Assessment], *, is_settled: bool
+    connection: Connection, state: RecordingState, assessments: Sequence[Assessment], *, is_complete: bool
 ) -> bool:
-    """Store one revision's assessments, unless that revision or a later one is already settled.
+    """Store one revision's assessments, unless that revision or a later one is already complete.
 
-    Assessments made while the endpoint was down are not settled: the recording stays due, and the
+    Assessments made while the endpoint was down are not complete: the recording stays due, and the
     retry replaces them. Call it in a transaction; it locks the recording's row.
     """
     is_due = connection.execute(
         """
         UPDATE recordings
-        SET assessed_revision = CASE WHEN %(is_settled)s THEN %(revision)s ELSE assessed_revision END
+        SET assessed_revision = CASE WHEN %(is_complete)s THEN %(revision)s ELSE assessed_revision END
         WHERE recording_id = %(recording_id)s AND assessed_revision < %(revision)s
         """,
-        {"is_settled": is_settled, "revision": state.revision, "recording_id": state.recording_id},
+        {"is_complete": is_complete, "revision": state.revision, "recording_id": state.recording_id},
     ).rowcount
     if not is_due:
         return False
@@ -50,11 +50,11 @@ def save_assessments(
             ],
         )
     if state.has_ended:
-        _thin_out(connection, state.recording_id)
+        _drop_redundant(connection, state.recording_id)
     return True
 
 
-def _thin_out(connection: Connection, recording_id: str) -> None:
+def _drop_redundant(connection: Connection, recording_id: str) -> None:
     """Of the live updates, keep the first in each minute and every one that changed what was shown."""
     connection.execute(
         """

@@ -85,7 +85,7 @@ def load_latest_assessments(connection: Connection, recording_ids: Sequence[str]
 
 
 def load_assessments_at(connection: Connection, recording_id: str, time_s: float) -> list[Row]:
-    """The last that were made of no more than `time_s` of trace."""
+    """The latest assessments that cover no more than `time_s` of trace."""
     return connection.execute(
         f"""
         SELECT {_ASSESSMENT} FROM assessments a WHERE recording_id = %(id)s AND revision = (
@@ -98,7 +98,7 @@ def load_assessments_at(connection: Connection, recording_id: str, time_s: float
 
 
 def load_trends(connection: Connection, ends_s: dict[str, float], span_s: float, step_s: float) -> list[Row]:
-    """The last assessment in each step of the `span_s` before each recording's end: a look-up a step."""
+    """The last assessment in each step of the `span_s` before each recording's end. One look-up per step."""
     return connection.execute(
         """
         SELECT id AS recording_id, a.* FROM unnest(%(ids)s::text[], %(ends_s)s::float[]) wanted (id, end_s),
@@ -118,7 +118,7 @@ def load_trends(connection: Connection, ends_s: dict[str, float], span_s: float,
 
 
 def count_fetuses(connection: Connection, recording_id: str) -> int | None:
-    """The most that any assessment has shown; `None` before the first."""
+    """The highest count in any assessment; `None` before the first."""
     query = "SELECT max(fetus) FROM assessments WHERE recording_id = %s"
     count: int | None = connection.execute(query, [recording_id]).fetchall()[0]["max"]
     return count
@@ -154,7 +154,7 @@ def list_alerts(
 
 
 def acknowledge_alert(connection: Connection, alert_id: UUID, by: str) -> Row | None:
-    """The first acknowledgement stands."""
+    """Only the first acknowledgement is kept."""
     return connection.execute(
         "UPDATE alerts a SET acknowledged_at = coalesce(acknowledged_at, now()),"
         f" acknowledged_by = coalesce(acknowledged_by, %s) WHERE alert_id = %s RETURNING {_ALERT}",

@@ -1,4 +1,4 @@
-"""Clinical context and birth outcomes. Saving either makes the recording due for another pass."""
+"""Clinical context and birth outcomes. Saving either causes the recording to be processed again."""
 
 from ctgcad.clinical import ClinicalContext, Outcome
 from ctgcad.cloud.database import Connection

@@ -1,4 +1,4 @@
-"""The row of each recording: what has arrived, whether it has ended, and what has caught up with it."""
+"""The row of each recording: what has arrived, whether it has ended, and what has been processed."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -123,8 +123,8 @@ def mark_archived(connection: Connection, state: RecordingState, *, was_written:
     )
 
 
-def list_behind(connection: Connection, limit: int) -> list[str]:
-    """Recordings whose archive or assessment lags; in random order, so that none can block the rest."""
+def list_out_of_date(connection: Connection, limit: int) -> list[str]:
+    """Recordings whose archive or assessment is out of date. In random order, so none blocks the rest."""
     rows = connection.execute(
         "SELECT recording_id FROM recordings"
         " WHERE archived_revision < revision OR assessed_revision < revision ORDER BY random() LIMIT %s",
@@ -148,5 +148,5 @@ def list_patient_recordings(connection: Connection, patient: str) -> list[str]:
 
 
 def delete_patient(connection: Connection, patient: str) -> None:
-    """Everything that the database holds of her goes with this row."""
+    """Deleting this row also deletes all her other rows."""
     connection.execute("DELETE FROM patients WHERE pseudonym = %s", [patient])

@@ -26,7 +26,7 @@ def migrate(
             " (name text PRIMARY KEY, sha256 text NOT NULL, applied_at timestamptz NOT NULL DEFAULT now())"
         )
         applied = [path.name for path in sorted(folder.glob("[0-9]*.sql")) if _apply(connection, path)]
-        _admit_only(connection, set(hospital_ids))
+        _allow_login_only(connection, set(hospital_ids))
     return applied
 
 
@@ -48,7 +48,7 @@ def _apply(connection: Connection, path: Path) -> bool:
     return True
 
 
-def _admit_only(connection: Connection, hospital_ids: set[str]) -> None:
+def _allow_login_only(connection: Connection, hospital_ids: set[str]) -> None:
     """A hospital that has left the configuration keeps its rows, but can no longer sign in."""
     connection.execute(
         "INSERT INTO hospitals (hospital_id) SELECT unnest(%s::text[]) ON CONFLICT DO NOTHING",
@@ -62,7 +62,7 @@ def _admit_only(connection: Connection, hospital_ids: set[str]) -> None:
             "ALTER ROLE {} LOGIN" if row["hospital_id"] in hospital_ids else "ALTER ROLE {} NOLOGIN",
             # A function that is frozen in a transaction must not hold a recording's lock for long.
             "ALTER ROLE {} SET idle_in_transaction_session_timeout = '2min'",
-            # Nor may one that Lambda has set aside use up the hospital's connections.
+            # An idle function must not use up the hospital's connections.
             "ALTER ROLE {} SET idle_session_timeout = '5min'",
             "ALTER ROLE {} SET statement_timeout = '1min'",
         ):

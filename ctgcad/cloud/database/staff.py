@@ -55,7 +55,7 @@ def has_account(connection: Connection, username: str) -> bool:
 def begin_attempt(connection: Connection, username: str) -> dict[str, Any] | None:
     """The account, unless it is locked or expired.
 
-    The attempt counts as failed until `forgive_attempts`, so that guesses made at once gain nothing.
+    The attempt counts as failed until `reset_failed_attempts`, so that parallel guesses are all counted.
     """
     return connection.execute(
         """
@@ -70,7 +70,7 @@ def begin_attempt(connection: Connection, username: str) -> dict[str, Any] | Non
     ).fetchone()
 
 
-def forgive_attempts(connection: Connection, username: str, checked_hash: str) -> bool:
+def reset_failed_attempts(connection: Connection, username: str, checked_hash: str) -> bool:
     """Locks the account's row. False when its password was reset while this one was being checked."""
     query = """
         UPDATE staff SET failed_attempts = 0, locked_until = NULL WHERE username = %s AND password_hash = %s

@@ -29,7 +29,7 @@ def merge_samples(connection: Connection, recording_id: str, first_sample: int, 
     after = before.copy()
     offset = first_block * BLOCK_SAMPLES
     target = after[:, first_sample - offset : end_sample - offset]
-    # Should two chunks ever disagree, the greater value wins whichever came first. Raw keeps both.
+    # If two chunks disagree, the greater value is kept, in any order. The raw bucket has both.
     np.fmax(target, samples, out=target)
     changed = [
         (recording_id, first_block + start // BLOCK_SAMPLES, wire.encode_samples(block))

@@ -64,7 +64,7 @@ def pull(
 ) -> Pulled:
     """Make `destination` hold exactly the selected records. Files already there and intact are kept.
 
-    The folder's manifest is written last, so a folder with one is whole.
+    The folder's manifest is written last, so a folder with a manifest is complete.
     """
     offered = [
         entry for hospital in _hospitals(s3, bucket, selection) for entry in _entries(s3, bucket, hospital)
@@ -105,7 +105,7 @@ def _hospitals(s3: "S3Client", bucket: str, selection: Selection) -> list[str]:
     sharing = [folder["Prefix"].split("/")[-2] for page in pages for folder in page.get("CommonPrefixes", [])]
     if unknown := sorted(set(selection.hospitals) - set(sharing)):
         raise CtgError(
-            f"{', '.join(unknown)} shares no records; those that do: {', '.join(sharing) or 'none'}"
+            f"{', '.join(unknown)} shares no records; hospitals that do: {', '.join(sharing) or 'none'}"
         )
     return sorted(set(selection.hospitals)) or sharing
 

@@ -1,4 +1,4 @@
-"""The emulated AWS account, and ways into it that ignore the user's own credentials and settings."""
+"""The emulated AWS account, and sessions for it that ignore the user's own credentials and settings."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -26,7 +26,7 @@ _DIRECT = Config(proxies={}, use_fips_endpoint=False, use_dualstack_endpoint=Fal
 
 
 @dataclass(frozen=True)
-class Caller:
+class AwsCaller:
     name: str
     """`agent`, or a function's module in `lambdas`."""
     hospital_id: str | None
@@ -57,7 +57,7 @@ class LocalAccount:
     # Shared, since each loader keeps its own copy of every service's description.
     loader: Loader = field(default_factory=create_loader)
 
-    def session(self, caller: Caller | None = None) -> boto3.Session:
+    def session(self, caller: AwsCaller | None = None) -> boto3.Session:
         return _Session(self, caller)
 
     def variables(self) -> dict[str, str]:
@@ -85,7 +85,7 @@ class LocalAccount:
 
 
 class _Session(boto3.Session):
-    def __init__(self, account: LocalAccount, caller: Caller | None) -> None:
+    def __init__(self, account: LocalAccount, caller: AwsCaller | None) -> None:
         core = botocore.session.Session(session_vars=_NO_USER_SETTINGS)
         super().__init__(DUMMY_KEY, DUMMY_KEY, region_name=REGION, botocore_session=core)
         core.register_component("data_loader", account.loader)
@@ -105,7 +105,7 @@ class _Session(boto3.Session):
 
     def _call(
         self,
-        caller: Caller,
+        caller: AwsCaller,
         service: str,
         send: Callable[[str, dict[str, Any]], Any],
         operation: str,

@@ -34,10 +34,10 @@ class _OneAtATime:
         self._request_count = 0
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        # Only a web page sends Origin, and none has business here.
+        # Only a web page sends Origin, and no web page may call this server.
         if not loopback.is_addressed_to_us(environ) or "HTTP_ORIGIN" in environ:
             return Response(loopback.FOREIGN_HOST, 403)(environ, start_response)
-        # Read first, so that a slow sender holds nobody up.
+        # Read first, so that a slow sender does not block others.
         environ["wsgi.input"] = BytesIO(Request(environ).get_data())
         with self._turn:
             self._request_count += 1
@@ -51,7 +51,7 @@ class _OneAtATime:
         return answer
 
     def wait_for_messages(self, queue: Queue, timeout_s: int) -> None:
-        """A long poll gives up its turn while it waits."""
+        """A long poll releases the lock while it waits."""
         self._turn.wait_for(lambda: queue.messages, timeout_s)
 
 

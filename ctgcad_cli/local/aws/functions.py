@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from ctgcad_cli.local.aws.account import Caller, LocalAccount
+from ctgcad_cli.local.aws.account import AwsCaller, LocalAccount
 from ctgcad_cli.local.aws.function_log import FunctionLog
 from ctgcad_cli.local.aws.templates import Resource
 from lambdas.shared.runtime import Event, Handler, HandlerError, logger
 
 
 class Crash(BaseException):
-    """Raised by an interceptor, it ends a handler on the spot, as a timeout or a lost host would."""
+    """Raised by an interceptor, it ends a handler immediately, as a timeout or a lost host would."""
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Function:
             for name, value in resource.properties["Environment"]["Variables"].items()
         }
         module, _, attribute = resource.properties["Handler"].rpartition(".")
-        self.caller = Caller(module.removeprefix("lambdas."), self.environment.get("HOSPITAL_ID"))
+        self.caller = AwsCaller(module.removeprefix("lambdas."), self.environment.get("HOSPITAL_ID"))
         self.usage = Usage()
         self._handler: Handler[Any] = getattr(import_module(module), attribute)
         self._account = account

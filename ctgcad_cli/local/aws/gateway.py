@@ -104,7 +104,7 @@ class RestApi:
         for name, values in (answer.get("multiValueHeaders") or {}).items():
             headers += [(name, value) for value in values]
         body = answer.get("body") or ""
-        # API Gateway heeds only the first accepted type, and otherwise sends the base64 as it is.
+        # API Gateway uses only the first accepted type, and otherwise sends the base64 as it is.
         first_accepted = re.split("[,;]", request.headers.get("Accept", ""))[0]
         if answer.get("isBase64Encoded") and self._is_binary(first_accepted):
             body = base64.b64decode(body)

@@ -1,4 +1,4 @@
-"""Creates in moto what the templates describe. moto's own CloudFormation drops or chokes on too much."""
+"""Creates in moto what the templates describe. moto's own CloudFormation skips or fails on too much."""
 
 import json
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from botocore import xform_name
 from botocore.exceptions import ClientError
 from werkzeug.wrappers import Request, Response
 
-from ctgcad_cli.local.aws.account import Caller, LocalAccount
+from ctgcad_cli.local.aws.account import AwsCaller, LocalAccount
 from ctgcad_cli.local.aws.functions import Function
 from lambdas.shared.runtime import HandlerError
 
@@ -30,20 +30,20 @@ class Relay:
     def __init__(self, account: LocalAccount, functions: Sequence[Function]) -> None:
         self._functions = functions
         self._kinesis = {
-            agent_route(hospital_id): account.session(Caller("agent", hospital_id)).client("kinesis")
+            agent_route(hospital_id): account.session(AwsCaller("agent", hospital_id)).client("kinesis")
             for hospital_id in {function.caller.hospital_id for function in functions}
             if hospital_id
         }
 
     def __call__(self, request: Request) -> Response:
-        # A web page cannot send this header to another site without leave.
+        # A web page cannot send this header to another site without CORS permission.
         if "Authorization" not in request.headers:
             return _error(403, "MissingAuthenticationTokenException", "Missing Authentication Token")
         if match := _INVOKE_ROUTE.fullmatch(request.path):
             return self._invoke(match[1], request.get_data())
         if kinesis := self._kinesis.get(request.path.rstrip("/")):
             return _pass_on(request, kinesis)
-        return _error(404, "UnknownOperationException", "Of Lambda, the local platform has only Invoke")
+        return _error(404, "UnknownOperationException", "The local platform supports only Lambda's Invoke")
 
     def _invoke(self, name: str, payload: bytes) -> Response:
         function = next((each for each in self._functions if each.is_named_by(name)), None)

@@ -18,7 +18,7 @@ from lambdas.shared.runtime import Event
 _IDLE_POLL_S = 1
 _EVENT_LIMIT_BYTES = 6_000_000
 _RECORD_OVERHEAD_BYTES = 600
-_HURRIED_POLL_S = 0.3
+_FAST_POLL_S = 0.3
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30
 
@@ -48,7 +48,7 @@ class StreamPoller(Trigger):
         window_s = self._pacing.batching_window_s(self._mapping)
         found = self._read(batch_size)
         if not found:
-            self.stopping.wait(_HURRIED_POLL_S if self._pacing.is_hurried else _IDLE_POLL_S)
+            self.stopping.wait(_FAST_POLL_S if self._pacing.skip_batching_windows else _IDLE_POLL_S)
             return
         if window_s and len(found) < batch_size:
             self.stopping.wait(window_s)

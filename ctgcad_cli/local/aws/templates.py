@@ -72,7 +72,7 @@ class Resource:
         return self.arn if self.type in _REFERRED_TO_BY_ARN else self.name
 
     def attribute(self, name: str) -> str:
-        """What is not emulated, such as a network's ids, gets a value that leads nowhere."""
+        """What is not emulated, such as a network's ids, gets a placeholder value."""
         if name == "MasterUserSecret.SecretArn":
             return f"arn:aws:secretsmanager:{_HERE}:secret:{self.name}"
         if name.endswith("Arn"):

@@ -15,15 +15,19 @@ _SECONDS_IN = {"minute": 60, "hour": 3600, "day": 86400}
 
 @dataclass(frozen=True)
 class Pacing:
-    """Departures from the templates' timing, for tests that cannot wait as long as AWS does."""
+    """Changes to the templates' timing, for tests that cannot wait as long as AWS does."""
 
     retry_after_s: float | None = None
     """In place of visibility timeouts and backoff."""
-    is_hurried: bool = False
+    skip_batching_windows: bool = False
     """Batching windows are ignored, and streams are polled more often."""
 
     def batching_window_s(self, mapping: Resource) -> float:
-        return 0 if self.is_hurried else float(mapping.properties.get("MaximumBatchingWindowInSeconds", 0))
+        return (
+            0
+            if self.skip_batching_windows
+            else float(mapping.properties.get("MaximumBatchingWindowInSeconds", 0))
+        )
 
 
 class Trigger(ABC):

@@ -11,7 +11,7 @@ from ctgcad_cli.local.host.processes import Process, ProcessGroup, ctgcad_comman
 PATH_PATTERN = r"bed-(?P<bed>[^/]+)/(?P<patient>(?P<simulated>simulated-)?[^/]+)\.csv"
 
 
-class Agent(Process):
+class AgentProcess(Process):
     """As first configured, it reads `exports`/bed-<bed>/<patient>.csv."""
 
     def __init__(

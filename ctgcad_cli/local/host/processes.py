@@ -28,7 +28,7 @@ class ProcessGroup:
         self.folder = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
         self.members: list[Process] = []
         lifeline: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
-        # Keeps the group in being while its members come and go.
+        # Keeps the group alive while its members start and stop.
         self._leader = subprocess.Popen(["cat"], process_group=0, **lifeline)
         self.id = self._leader.pid
         self._reaper = subprocess.Popen(
@@ -89,10 +89,10 @@ class Process:
         """Raises if it has ended without being told to."""
         running = self._running
         if running is not None and running.poll() is not None:
-            raise PlatformError(f"{self.name} ended with status {running.returncode}: {self.last_words()}")
+            raise PlatformError(f"{self.name} ended with status {running.returncode}: {self.last_log_line()}")
 
-    def last_words(self) -> str:
-        return self.log_path.read_text(errors="replace").strip().rpartition("\n")[2] or "it said nothing"
+    def last_log_line(self) -> str:
+        return self.log_path.read_text(errors="replace").strip().rpartition("\n")[2] or "no output"
 
     def wait_for(self, find: Callable[[], _Found | None]) -> _Found:
         """Waits for a sign that it has started."""

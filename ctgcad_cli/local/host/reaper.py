@@ -1,4 +1,4 @@
-"""Outlives its parent, however that ends, to stop a process group and remove its folder.
+"""After its parent ends, in any way, stops a process group and removes its folder.
 
 Run as a script with the group's id and the folder. It acts when its standard input closes.
 """

@@ -10,7 +10,7 @@ from ctgcad.cloud.database import Connection, browsing, staff
 from ctgcad.cloud.database.audit import log_action
 from ctgcad.cloud.wire import Pseudonym, Remark
 from ctgcad.errors import CtgError, describe_invalid
-from lambdas.api.calls import Given, audit_subject
+from lambdas.api.calls import RequestModel, audit_subject
 from lambdas.api.staff import passwords
 from lambdas.api.staff.sessions import USERNAME_PATTERN, Role, actor_of
 from lambdas.api.v1.alerts import PersonName
@@ -28,7 +28,7 @@ def _check_username(username: str) -> str:
 Username = Annotated[str, AfterValidator(_check_username)]
 
 
-class _Request(Given):
+class _Request(RequestModel):
     format_version: Literal[1] = 1
     actor: Remark
 
@@ -65,7 +65,7 @@ def administer(fields: object, connection: Connection) -> Event:
     try:
         request = _REQUEST.validate_python(fields)
         with connection.transaction():
-            answer = _carry_out(request, connection)
+            answer = _run_request(request, connection)
             subject = actor_of(request.username) if isinstance(request, _Add | _Change) else None
             log_action(connection, request.actor, f"staff_{request.action}", subject, "ok")
     except ValidationError as error:
@@ -75,7 +75,7 @@ def administer(fields: object, connection: Connection) -> Event:
     return {"format_version": 1, **to_jsonable_python(answer)}
 
 
-def _carry_out(request: _Add | _Change | _List | _Audit, connection: Connection) -> Event:
+def _run_request(request: _Add | _Change | _List | _Audit, connection: Connection) -> Event:
     if isinstance(request, _List):
         return {"accounts": staff.list_accounts(connection)}
     if isinstance(request, _Audit):

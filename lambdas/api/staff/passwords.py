@@ -1,4 +1,4 @@
-"""Making, judging, hashing and checking passwords."""
+"""Generating, validating, hashing and checking passwords."""
 
 import hashlib
 import hmac
@@ -10,7 +10,7 @@ SHORTEST_PASSWORD = 12
 # log2 N, r and p: one of OWASP's equal choices for scrypt, and 32 MiB.
 _COSTS = (15, 8, 3)
 _MEMORY_LIMIT_BYTES = 2**28
-# Nothing that looks like something else when it is read out or copied by hand.
+# No characters that are easy to confuse when read out or copied by hand.
 _LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 _EASY_RUNS = (
     "0123456789" * 3,
@@ -27,14 +27,14 @@ def temporary_password() -> str:
 
 
 def weakness(password: str, username: str) -> str | None:
-    """Why this cannot be someone's password, if it cannot."""
+    """The reason to refuse this password, or `None` if it is acceptable."""
     plain = password.casefold()
     if len(password) < SHORTEST_PASSWORD:
-        return f"it needs at least {SHORTEST_PASSWORD} characters; a few unrelated words do well"
+        return f"it needs at least {SHORTEST_PASSWORD} characters; try a few unrelated words"
     if len(set(plain)) < 5 or any(plain in run for run in _EASY_RUNS):
         return "it is too easy to guess"
     if len(plain.replace(username, "")) < SHORTEST_PASSWORD // 2:
-        return "it is too like the username"
+        return "it is too similar to the username"
     return None
 
 
@@ -43,8 +43,8 @@ def hash_password(password: str) -> str:
     return "$".join(["scrypt", *map(str, _COSTS), salt.hex(), _derive(password, salt, *_COSTS).hex()])
 
 
-def is_right(password: str, stored_hash: str | None) -> bool:
-    """Takes as long with no hash, so that timing does not show which usernames exist."""
+def matches_hash(password: str, stored_hash: str | None) -> bool:
+    """Takes the same time with no hash, so that timing does not show which usernames exist."""
     if stored_hash is None:
         hash_password(password)
         return False

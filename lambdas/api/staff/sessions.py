@@ -12,7 +12,7 @@ from ctgcad.cloud.database import Connection, staff
 from ctgcad.cloud.database.audit import log_action
 from ctgcad.cloud.database.browsing import Row
 from ctgcad.report.view import View
-from lambdas.api.calls import ApiEnvironment, Caller, Given
+from lambdas.api.calls import ApiEnvironment, Caller, RequestModel
 from lambdas.api.http import RefusedError, Request, Response, wrong_method
 from lambdas.api.staff import passwords
 from lambdas.shared.runtime import Runtime
@@ -20,13 +20,13 @@ from lambdas.shared.runtime import Runtime
 USERNAME_PATTERN = r"^[a-z0-9][a-z0-9._@-]{0,63}$"
 Role = Literal["clinician", "display"]
 
-# A long shift with its handover; and a screen on a wall, which nobody should have to tend.
+# A clinician's session covers a long shift and its handover. A wall display runs unattended.
 _SESSION_LASTS = {"clinician": timedelta(hours=13), "display": timedelta(days=30)}
 
 _Typed = Annotated[str, Field(max_length=200)]
 
 
-class Credentials(Given):
+class Credentials(RequestModel):
     username: _Typed
     password: _Typed
     new_password: _Typed | None = None
@@ -80,9 +80,9 @@ def _sign_in(request: Request, runtime: Runtime[ApiEnvironment]) -> Response:
     account = _check_password(connection, credentials)
     username, lasts = account["username"], _SESSION_LASTS[account["role"]]
     token = secrets.token_urlsafe(32)
-    refusal = _judge_new_password(credentials, account)
+    refusal = _check_new_password(credentials, account)
     with connection.transaction():
-        if not staff.forgive_attempts(connection, username, account["password_hash"]):
+        if not staff.reset_failed_attempts(connection, username, account["password_hash"]):
             raise _wrong_password()
         if refusal is None:
             if credentials.new_password is not None:
@@ -105,7 +105,10 @@ def _check_password(connection: Connection, credentials: Credentials) -> Row:
     username = credentials.username.strip().lower()
     is_known = bool(re.fullmatch(USERNAME_PATTERN, username)) and staff.has_account(connection, username)
     account = staff.begin_attempt(connection, username) if is_known else None
-    if passwords.is_right(credentials.password, account["password_hash"] if account else None) and account:
+    if (
+        passwords.matches_hash(credentials.password, account["password_hash"] if account else None)
+        and account
+    ):
         return account
     # What was typed as an unknown username is not logged: it is often a password.
     cause = "wrong_password" if account else "locked_or_expired" if is_known else "unknown_username"
@@ -123,7 +126,7 @@ def _wrong_password() -> RefusedError:
     )
 
 
-def _judge_new_password(credentials: Credentials, account: Row) -> RefusedError | None:
+def _check_new_password(credentials: Credentials, account: Row) -> RefusedError | None:
     if credentials.new_password is None:
         if account["is_temporary"]:
             return RefusedError(403, "new_password_needed", "That password is temporary. Choose your own.")

@@ -9,7 +9,7 @@ from pydantic import StringConstraints
 from ctgcad.cloud.database import browsing
 from ctgcad.cloud.wire import Pseudonym
 from ctgcad.report.view import View
-from lambdas.api.calls import Call, Given
+from lambdas.api.calls import Call, RequestModel
 from lambdas.api.http import invalid, not_found
 from lambdas.api.v1.paging import PageQuery
 
@@ -51,11 +51,11 @@ class AlertsQuery(PageQuery):
     recording_id: Pseudonym | None = None
 
 
-class OneAlert(Given):
+class OneAlert(RequestModel):
     alert_id: UUID
 
 
-class Acknowledgement(Given):
+class Acknowledgement(RequestModel):
     by: PersonName | None = None
     """The person for whom a clinical system acts. The caller's own identity is recorded beside it."""
 
@@ -76,7 +76,7 @@ def list_alerts(call: Call, query: AlertsQuery) -> AlertPage:
 
 
 def acknowledge_alert(call: Call, query: OneAlert, body: Acknowledgement) -> AcknowledgedAlert:
-    """Record who has seen an alert, and when. The first acknowledgement stands."""
+    """Record who has seen an alert, and when. Only the first acknowledgement is kept."""
     caller = call.caller
     if caller.staff_name and body.by:
         raise invalid("by: staff acknowledge in their own name")

@@ -38,7 +38,7 @@ class Trend(View):
 
 class AssessmentsQuery(OneRecording):
     at_s: Annotated[float, Field(ge=0)] | None = None
-    """What was said when the recording was this long. The default is the latest."""
+    """Give the assessment made when the recording was this long. The default is the latest."""
 
 
 def get_assessments(call: Call, query: AssessmentsQuery) -> Assessments:

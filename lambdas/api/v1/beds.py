@@ -1,4 +1,4 @@
-"""The ward at a glance: everything that one refresh of the board needs."""
+"""The ward overview: everything that one refresh of the board needs."""
 
 import re
 from collections import defaultdict
@@ -21,7 +21,7 @@ from lambdas.api.v1.recordings import Recording
 Concern: TypeAlias = Literal[
     "pathological", "high_risk", "unmonitored", "suspicious", "starting", "normal", "ended"
 ]
-"""From the greatest to the least."""
+"""From the most urgent to the least."""
 
 _STRIP_S = 30 * 60
 _RATE_EVERY_SAMPLES = 2 * SAMPLE_RATE_HZ
@@ -50,11 +50,11 @@ class Bed(View):
     concern: Concern
     """`unmonitored`: the recording is open, but its trace is unreadable or has no current assessment."""
     is_current: bool
-    """When false, `fetuses` is what was last known and says nothing of now."""
+    """When false, `fetuses` is the last known state, and may no longer be true."""
     assessment_age_s: float | None
     fetuses: list[FetusState]
     strip: dict[str, Series]
-    """The last 30 minutes of each channel with signal, as recorded but thinned."""
+    """The last 30 minutes of each channel with signal, as recorded but downsampled."""
     trend: list[TrendPoint]
     """The last hour."""
 
@@ -82,7 +82,7 @@ class Ward(View):
 
 
 def list_beds(call: Call) -> Ward:
-    """Every monitored bed, the one of most concern first, with the open alerts."""
+    """Every monitored bed, the most urgent first, with the open alerts."""
     connection = call.connection
     alerts = [Alert.model_validate(row) for row in browsing.list_alerts(connection, is_open=True)]
     unseen = {alert.recording_id for alert in alerts if alert.acknowledged_at is None}
@@ -105,7 +105,7 @@ def list_beds(call: Call) -> Ward:
         agent=Agent(**agent, is_silent=agent["silent_for_s"] > AGENT_SILENT_AFTER.total_seconds())
         if agent
         else None,
-        beds=sorted(beds, key=_place),
+        beds=sorted(beds, key=_sort_key),
         alerts=alerts,
     )
 
@@ -127,7 +127,7 @@ def _bed(
 ) -> Bed:
     found = assessments.from_rows(recording, latest)
     end = round(recording.duration_s * SAMPLE_RATE_HZ)
-    # On a fixed grid, so that the same samples are picked each time and the line holds still.
+    # On a fixed grid, so that the same samples are picked each time and the line does not flicker.
     first = max(end - _STRIP_S * SAMPLE_RATE_HZ, 0) // _UC_EVERY_SAMPLES * _UC_EVERY_SAMPLES
     start_s = first / SAMPLE_RATE_HZ
     channels = zip(CHANNELS, load_samples(connection, recording.recording_id, first, end), strict=True)
@@ -178,7 +178,7 @@ def _concern(recording: Recording, found: assessments.Assessments, alerts: Seque
     return "suspicious" if "suspicious" in categories else "normal"
 
 
-def _place(bed: Bed) -> tuple[int, str, str]:
-    """Beds of like concern keep the order of their labels, 2 before 10, and so do not jump about."""
+def _sort_key(bed: Bed) -> tuple[int, str, str]:
+    """Beds of equal concern are sorted by label, 2 before 10, so that their order is stable."""
     label = re.sub(r"\d+", lambda number: number[0].zfill(40), (bed.recording.bed or "~").casefold())
     return get_args(Concern).index(bed.concern), label, bed.recording.recording_id

@@ -1,4 +1,4 @@
-"""Entry of clinical context and birth outcomes. A change sends the recording down the pipeline again."""
+"""Entry of clinical context and birth outcomes. After a change, the recording is processed again."""
 
 from datetime import timedelta
 from typing import Literal

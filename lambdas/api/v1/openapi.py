@@ -25,7 +25,7 @@ _SIGNATURE = {
 }
 _REFUSALS = {
     "400": "A parameter or the body is not valid.",
-    "404": "This hospital has no such thing.",
+    "404": "It does not exist at this hospital.",
     "4XX": "The request was refused.",
 }
 

@@ -6,13 +6,13 @@ from typing import Annotated
 from pydantic import Field
 
 from ctgcad.cloud.database.browsing import Row
-from lambdas.api.calls import Given
+from lambdas.api.calls import RequestModel
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _TICK = timedelta(microseconds=1)
 
 
-class PageQuery(Given):
+class PageQuery(RequestModel):
     limit: int = Field(default=100, ge=1, le=1000)
     cursor: Annotated[str, Field(pattern=r"^[0-9]{1,17}_[0-9a-f-]{32,36}$")] | None = None
     """The `next_cursor` of the page before."""

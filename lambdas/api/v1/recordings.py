@@ -8,7 +8,7 @@ from pydantic import Field
 from ctgcad.cloud.database import browsing
 from ctgcad.cloud.wire import BED_PATTERN, Pseudonym
 from ctgcad.report.view import View
-from lambdas.api.calls import Call, Given
+from lambdas.api.calls import Call, RequestModel
 from lambdas.api.http import not_found
 from lambdas.api.v1.paging import PageQuery
 
@@ -40,7 +40,7 @@ class RecordingPage(View):
     next_cursor: str | None
 
 
-class OneRecording(Given):
+class OneRecording(RequestModel):
     recording_id: Pseudonym
 
 
@@ -61,7 +61,7 @@ def list_recordings(call: Call, query: RecordingsQuery) -> RecordingPage:
 
 
 def find_recording(call: Call, recording_id: str) -> Recording:
-    """Another hospital's recording is as unknown as one that does not exist."""
+    """Another hospital's recording gives the same 404 as one that does not exist."""
     row = browsing.load_recording(call.connection, recording_id)
     if row is None:
         raise not_found("recording")

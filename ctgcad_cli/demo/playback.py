@@ -5,22 +5,22 @@ from collections.abc import Iterator
 from itertools import cycle
 
 from ctgcad.recording import MAX_DURATION_S
-from ctgcad_cli.demo.beds import Bed, load_progress
-from ctgcad_cli.demo.labours import Labour
+from ctgcad_cli.demo.beds import DemoBed, load_progress
+from ctgcad_cli.demo.labours import DemoLabour
 from ctgcad_cli.local.platform import LocalPlatform
 
 _STEP_S = 0.5
 _USUAL_SEND_INTERVAL_S = 10
-# About what two cores keep up with.
+# About what two cores can process.
 _UPDATES_PER_S = 5
 _STALLED_AFTER_S = 150
 
 
-class Replay:
+class Playback:
     def __init__(
-        self, platform: LocalPlatform, labours: Iterator[tuple[Labour, bytes]], speed: float
+        self, platform: LocalPlatform, labours: Iterator[tuple[DemoLabour, bytes]], speed: float
     ) -> None:
-        self.beds: list[Bed] = []
+        self.beds: list[DemoBed] = []
         self._platform = platform
         self._waiting = labours
         self._speed = speed
@@ -65,7 +65,7 @@ class Replay:
         """A few at each step, so that the first beds do not wait for the last file to be read."""
         while not self._is_full and time.monotonic() < end_s:
             if admitted := next(self._waiting, None):
-                self.beds.append(Bed(next(self._hospitals), len(self.beds) + 1, *admitted))
+                self.beds.append(DemoBed(next(self._hospitals), len(self.beds) + 1, *admitted))
             else:
                 self._is_full = True
 

@@ -20,7 +20,7 @@ PLOT_LEFT_CM = 2.6
 _CM_PER_INCH = 2.54
 
 
-class Sheet:
+class Canvas:
     def __init__(self, width_cm: float, height_cm: float) -> None:
         self.width_cm = width_cm
         self.right_cm = width_cm - MARGIN_CM
@@ -29,7 +29,7 @@ class Sheet:
         self.axes.set_axis_off()
 
     def text(self, x: float, y: float, text: str, size: float = 9, color: str = INK, **style: Any) -> None:
-        """`y` is the middle of the line. A dollar sign in someone's text is not taken for mathematics."""
+        """`y` is the middle of the line. A dollar sign in someone's text is not read as mathematics."""
         self.axes.text(x, y, text, size=size, color=color, va="center", parse_math=False, **style)
 
     def box(self, left: float, right: float, top: float, bottom: float, color: str, **style: Any) -> None:
@@ -37,7 +37,7 @@ class Sheet:
         self.axes.add_artist(Rectangle((left, top), *size, facecolor=color, linewidth=0, **style))
 
     def line(self, xs: ArrayLike, ys: ArrayLike, color: str, width: float, **style: Any) -> None:
-        """It breaks at NaN."""
+        """The line has a gap at NaN."""
         self.axes.plot(xs, ys, color=color, linewidth=width, solid_capstyle="round", **style)
 
     def across(self, ys: Iterable[float], left: float, right: float, color: str, width: float) -> None:
@@ -52,9 +52,9 @@ class Sheet:
 
 
 @dataclass(frozen=True)
-class Block:
+class Section:
     """A part of a report that is never split between pages."""
 
     height_cm: float
-    draw: Callable[[Sheet, float], None]
-    """Takes the sheet and the block's top."""
+    draw: Callable[[Canvas, float], None]
+    """Takes the canvas and the section's top."""
