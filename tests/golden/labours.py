@@ -91,6 +91,7 @@ def _variable_decelerations():
     """They deepen, one is prolonged, and then the contractions come too often."""
     peaks_s = np.append(every(170, end_s=4200), every(100, 4300, DURATION_S))
     trace = Trace(DURATION_S / 60, seed=7).contract(peaks_s).shift(-50, 2800, 230).vary(30, 4400)
+    trace.vary(25.5, 4400, 4700)
     for peak_s in peaks_s[peaks_s < 2750]:
         trace.variable([peak_s], bpm=12 + peak_s / 80)
     return Recording.from_channels("variable", _as_monitored(trace.fhr), _as_monitored(trace.uc))
@@ -100,9 +101,9 @@ def _borderline_events():
     """Sizes, slopes and delays on both sides of each limit, so that a small change of a limit shows."""
     peaks_s, random = every(150, end_s=DURATION_S), np.random.default_rng(9)
     trace = Trace(DURATION_S / 60, 118, 6, seed=9).contract(peaks_s)
-    for peak_s in peaks_s[::2]:
-        onset_s, return_s, delay_s = random.uniform(24, 44), random.uniform(24, 44), random.uniform(-45, -5)
-        trace.shift(-random.uniform(18, 30), peak_s + delay_s, onset_s + return_s + 1, onset_s, return_s)
+    for step, peak_s in enumerate(peaks_s[::2]):
+        onset_s, delay_s = (27 + step / 2, 0) if step % 2 else (38, -8 - step * 0.8)
+        trace.shift(-28, peak_s + delay_s, onset_s + 21, onset_s, 20)
     for peak_s in peaks_s[1::2]:
         for sign, start_s in ((-1, peak_s - 10), (1, peak_s + 50)):
             trace.shift(sign * random.uniform(14, 34), start_s, random.uniform(12, 22), 2, 2)
