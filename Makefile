@@ -23,10 +23,11 @@ golden: .venv/.with-dev
 faults: .venv/.with-dev
 	CTGCAD_FAULTS=1000 $(BIN)/pytest -s tests/faults
 
-lint: .venv/.with-dev
+lint: .venv/.with-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/npx --no-install biome lint --error-on-warnings
 
 synth: .venv/.with-deploy node_modules/.installed
 	AWS_PROFILE= AWS_CONFIG_FILE=/dev/null AWS_SHARED_CREDENTIALS_FILE=/dev/null CDK_DISABLE_VERSION_CHECK=true \

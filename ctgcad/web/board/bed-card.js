@@ -1,5 +1,6 @@
 // One bed on the board.
 import { clamp, fill, fillWhenChanged, html, seriesPath, svg } from "../shared/dom.js";
+import { HIGHEST_DRAWN_BPM, HIGHEST_NORMAL_BPM, LOWEST_DRAWN_BPM, LOWEST_NORMAL_BPM } from "../shared/rates.js";
 import { riskCeiling, riskLine, stretchedBox } from "../shared/trend.js";
 import {
   age,
@@ -23,11 +24,16 @@ export function bedName(bed) {
   return number ? `Bed ${number[1]}` : bed;
 }
 
+/** The strip is 1000 units high, and the heart rate has the upper 750. */
+function fhrY(bpm) {
+  const belowTop = HIGHEST_DRAWN_BPM - clamp(bpm, LOWEST_DRAWN_BPM, HIGHEST_DRAWN_BPM);
+  return (750 * belowTop) / (HIGHEST_DRAWN_BPM - LOWEST_DRAWN_BPM);
+}
+
 function strip(bed) {
   const endS = Math.max(bed.recording.duration_s, STRIP_S);
   // A unit for each second, so that whole numbers will do: they are much quicker to write and to parse.
   const x = (timeS) => timeS - Math.round(endS) + STRIP_S;
-  const fhrY = (bpm) => (750 * (210 - clamp(bpm, 50, 210))) / 160;
   const ucY = (units) => 990 - 2.1 * clamp(units, 0, 100);
   const line = (name, className, y) =>
     bed.strip[name] &&
@@ -36,8 +42,9 @@ function strip(bed) {
   const doubted = bed.fetuses
     .flatMap((fetus) => fetus.masked)
     .filter((span) => span.end_s - span.start_s >= 20);
+  const [top, bottom] = [HIGHEST_NORMAL_BPM, LOWEST_NORMAL_BPM].map(fhrY);
   return [
-    svg("rect", { class: "normal-range", y: fhrY(160), width: STRIP_S, height: fhrY(110) - fhrY(160) }),
+    svg("rect", { class: "normal-range", y: top, width: STRIP_S, height: bottom - top }),
     svg("path", { class: "strip-grid", d: `M600 0v1000M1200 0v1000M0 760H${STRIP_S}` }),
     line("uc", "uc", ucY),
     rates.map((name, index) =>
@@ -50,7 +57,10 @@ function strip(bed) {
 }
 
 function stripFrame(plot) {
-  const rates = [160, 110].map((bpm) => html("span", { class: `rate rate-${bpm}` }, bpm));
+  const rates = [HIGHEST_NORMAL_BPM, LOWEST_NORMAL_BPM].map((bpm) => html("span", { class: "rate" }, bpm));
+  // Each number stands just outside the normal range.
+  rates[0].style.bottom = `${100 - fhrY(HIGHEST_NORMAL_BPM) / 10}%`;
+  rates[1].style.top = `${fhrY(LOWEST_NORMAL_BPM) / 10}%`;
   const span = html("span", { class: "rate strip-span" }, `Last ${STRIP_S / 60} min`);
   return html("div", { class: "strip" }, plot, rates, span);
 }

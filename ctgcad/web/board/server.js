@@ -2,7 +2,7 @@
 
 const TIMEOUT_MS = 10_000;
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(code, message) {
     super(message);
     this.code = code;

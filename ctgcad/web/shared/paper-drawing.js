@@ -1,5 +1,6 @@
 // One stretch of CTG paper: 20 bpm and 25 units of uterine activity to the centimetre.
 import { clamp, seriesPath, svg } from "./dom.js";
+import { HIGHEST_DRAWN_BPM, HIGHEST_NORMAL_BPM, LOWEST_DRAWN_BPM, LOWEST_NORMAL_BPM } from "./rates.js";
 import { MASK_NAMES, clockTime } from "./words.js";
 
 export const CM = 96 / 2.54;
@@ -10,13 +11,18 @@ const UC_BOTTOM = UC_TOP + 4 * CM;
 const HEIGHT = Math.ceil(UC_BOTTOM + 14);
 const LETTER_WIDTH = 6.4;
 
-const fhrY = (bpm) => FHR_BOTTOM - ((clamp(bpm, 50, 210) - 50) / 20) * CM;
+const fhrY = (bpm) =>
+  FHR_BOTTOM - ((clamp(bpm, LOWEST_DRAWN_BPM, HIGHEST_DRAWN_BPM) - LOWEST_DRAWN_BPM) / 20) * CM;
 const ucY = (units) => UC_BOTTOM - (clamp(units, 0, 100) / 25) * CM;
 
 function steps(first, last, step) {
   const values = [];
   for (let value = Math.ceil(first / step) * step; value <= last; value += step) values.push(value);
   return values;
+}
+
+function ratesEvery(stepBpm) {
+  return steps(0, HIGHEST_DRAWN_BPM - LOWEST_DRAWN_BPM, stepBpm).map((above) => LOWEST_DRAWN_BPM + above);
 }
 
 function band(className, left, right, top, bottom, title) {
@@ -37,7 +43,7 @@ export function drawScales() {
     "svg",
     { class: "scales", width: 42, height: HEIGHT, "aria-hidden": "true" },
     unit("bpm", 13),
-    steps(0, 160, 20).map((above) => number(50 + above, fhrY(50 + above))),
+    ratesEvery(20).map((bpm) => number(bpm, fhrY(bpm))),
     steps(0, 100, 25).map((units) => number(units, ucY(units))),
     unit("UC", ucY(87.5) + 4),
   );
@@ -59,13 +65,10 @@ function drawGrid({ startS, endS, durationS, x, cmPerMinute, startTime }) {
       `${timeS / 60} min`,
     ),
   );
-  const fine = across([...steps(50, 210, 10).map(fhrY), ...steps(0, 100, 12.5).map(ucY)]);
-  const strong = across([
-    ...steps(0, 160, 20).map((above) => fhrY(50 + above)),
-    ...steps(0, 100, 25).map(ucY),
-  ]);
+  const fine = across([...ratesEvery(10).map(fhrY), ...steps(0, 100, 12.5).map(ucY)]);
+  const strong = across([...ratesEvery(20).map(fhrY), ...steps(0, 100, 25).map(ucY)]);
   return [
-    band("normal-range", left, right, fhrY(160), fhrY(110)),
+    band("normal-range", left, right, fhrY(HIGHEST_NORMAL_BPM), fhrY(LOWEST_NORMAL_BPM)),
     svg("path", { class: "grid-fine", d: fine + down(cmPerMinute === 1 ? 30 : 10) }),
     svg("path", { class: "grid", d: strong + down(60) }),
     svg("path", { class: "grid-bold", d: down(600) + across([FHR_TOP, FHR_BOTTOM, UC_TOP, UC_BOTTOM]) }),
