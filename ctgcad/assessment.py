@@ -14,6 +14,9 @@ FetalChannel: TypeAlias = Literal["fhr", "fhr2", "fhr3"]
 DecelerationConcern: TypeAlias = Literal[
     "over_60_s", "reduced_variability", "slow_recovery", "lost_shoulders"
 ]
+GuidelineName: TypeAlias = Literal["figo", "nice", "nice-2022", "nichd"]
+"""`nice-2022` is NICE NG229 before the amendment that made any late deceleration red."""
+GuidelineCategory: TypeAlias = Literal[Category, "I", "II", "III"]
 
 
 class _FrozenModel(BaseModel):
@@ -96,6 +99,18 @@ class Figo(_FrozenModel):
     findings: list[Finding]
 
 
+class Guideline(_FrozenModel):
+    """The trace as the chosen guideline classifies it."""
+
+    name: GuidelineName
+    title: str
+    """The name to show, such as "NICE NG229"."""
+    category: GuidelineCategory
+    severity: Category
+    """The category on FIGO's scale, for colour, order and alerts: NICHD's III is "pathological"."""
+    reasons: list[str]
+
+
 class RiskFactor(_FrozenModel):
     text: str
     direction: Literal["raises", "lowers"]
@@ -136,6 +151,8 @@ class Assessment(_FrozenModel):
         Accelerations, decelerations and contractions, each with its times [s] and amplitude.
     figo
         `category` is "normal", "suspicious", "pathological" or "uninterpretable". `reasons` says why.
+    guideline
+        `name`, `category` and `reasons` by the guideline that was asked for, or `None` if none was.
     risk
         `probability` (0 to 1) of `outcome`. When it is `None`, `withheld_because` says why.
         A low risk never overrides a pathological category.
@@ -177,6 +194,7 @@ class Assessment(_FrozenModel):
     measures: Measures
     events: list[Event]
     figo: Figo
+    guideline: Guideline | None = None
     risk: Risk
     model: ModelIdentity | None
     """`None` when the model could not be reached."""

@@ -31,6 +31,29 @@ FLAT_AND_LATE_FOR_MINUTES = 20
 # FIGO 2015, tachysystole.
 MOST_CONTRACTIONS_IN_10_MINUTES = 5
 
+# NICE NG229, where it differs from FIGO. docs/guidelines.md marks what was recalled and not read.
+NICE_AMBER_CONTRACTIONS_IN_10_MINUTES = 5
+NICE_AMBER_CONTRACTION_MINUTES = 2
+NICE_AMBER_RISE_BPM = 20
+NICE_AMBER_REDUCED_MINUTES = 30
+NICE_RED_REDUCED_MINUTES = 50
+NICE_RED_INCREASED_MINUTES = 10
+NICE_RED_PROLONGED_MINUTES = 3
+NICE_DECELERATIONS_FOR_MINUTES = 30
+NICE_LATE_NADIR_S = 20
+
+# NICHD 2008, where it differs from FIGO.
+NICHD_BASELINE_STEP_BPM = 5
+NICHD_LOWEST_MODERATE_BPM = 6
+NICHD_PROLONGED_MINUTES = 2
+NICHD_RECURRENT_IN_MINUTES = 20
+NICHD_SINUSOIDAL_MINUTES = 20
+
+# Ours, where NICE and NICHD give no figure.
+ABSENT_BELOW_BPM = 2
+"""Variability that the eye cannot detect. Monitors report the rate in steps of up to 1 bpm."""
+NICE_SINUSOIDAL_MINUTES = 10
+
 # Ours: wider than any fetal rate that has been reported, so that only a fault is outside it.
 LOWEST_POSSIBLE_BPM = 25
 HIGHEST_POSSIBLE_BPM = 300

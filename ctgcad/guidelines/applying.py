@@ -1,0 +1,75 @@
+"""From a guideline's table to its category, with the safeguards that hold for every guideline."""
+
+from typing import get_args
+
+from ctgcad.assessment import Assessment, Category, Guideline, GuidelineName
+from ctgcad.errors import CtgError
+from ctgcad.guidelines.nice import NICE, NICE_2022
+from ctgcad.guidelines.nichd import NICHD
+from ctgcad.guidelines.table import Row, Table
+
+_NAMES: tuple[GuidelineName, ...] = get_args(GuidelineName)
+_TABLES: dict[GuidelineName, Table] = {"nice": NICE, "nice-2022": NICE_2022, "nichd": NICHD}
+_FIGO_TITLE = "FIGO 2015"
+_DANGER_STANDS_FOR_S = 10 * 60
+
+
+def parse_guideline(text: str) -> GuidelineName:
+    for name in _NAMES:
+        if name == text:
+            return name
+    raise CtgError(f"guideline: {text!r} is not one of {', '.join(_NAMES)}")
+
+
+def apply_guideline(assessment: Assessment, name: GuidelineName | None) -> Assessment:
+    """The same assessment with `guideline` set, or cleared by `None`. Nothing else changes."""
+    guideline = None if name is None else _classify(assessment, parse_guideline(name))
+    return assessment.model_copy(update={"guideline": guideline})
+
+
+def _classify(assessment: Assessment, name: GuidelineName) -> Guideline:
+    figo = assessment.figo
+    if name == "figo":
+        return Guideline(
+            name=name, title=_FIGO_TITLE, category=figo.category, severity=figo.category, reasons=figo.reasons
+        )
+    table = _TABLES[name]
+    doubts = [finding.text for finding in figo.findings if finding.category == "uninterpretable"]
+    is_readable = not doubts and figo.category != "uninterpretable"
+    graded = (next((row for row in feature(assessment) if row.applies), None) for feature in table.features)
+    # Features that are unknown for want of signal must not add up to a pathological trace.
+    rows = [row for row in graded if row and (is_readable or row.grade != "unknown")]
+    severity = _safeguard(_add_up(table, rows), assessment, is_readable=is_readable)
+
+    if severity != "normal":
+        rows = sorted(
+            (row for row in rows if row.grade != "normal"), key=lambda row: row.grade != "pathological"
+        )
+    own = [_sentence(table.labels.get(row.grade, "") + row.text) for row in rows]
+    dangers = [
+        f"Pathological by {_FIGO_TITLE}: {finding.text}"
+        for finding in figo.findings
+        if finding.category == "pathological" and not finding.is_advisory and severity != "pathological"
+    ]
+    reasons = [*dangers, *doubts, *own] if severity == "uninterpretable" else [*dangers, *own, *doubts]
+    category = table.categories.get(severity, severity)
+    return Guideline(name=name, title=table.title, category=category, severity=severity, reasons=reasons)
+
+
+def _add_up(table: Table, rows: list[Row]) -> Category:
+    grades = [row.grade for row in rows if row.grade != "normal"]
+    if "pathological" in grades or (table.two_suspicious_are_pathological and len(grades) > 1):
+        return "pathological"
+    return "suspicious" if grades else "normal"
+
+
+def _safeguard(by_table: Category, assessment: Assessment, *, is_readable: bool) -> Category:
+    """A poor signal never reassures, and never hides a danger that was seen in the last minutes."""
+    if assessment.figo.category == "pathological":
+        return "suspicious" if by_table == "normal" else by_table
+    is_recent = assessment.quality.signal_lost_for_s < _DANGER_STANDS_FOR_S
+    return by_table if is_readable or (by_table == "pathological" and is_recent) else "uninterpretable"
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
