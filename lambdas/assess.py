@@ -58,12 +58,25 @@ class _AssessmentBatch:
                 Body=body,
             )
             lines = response["Body"].read().strip().split(b"\n")
-            return [Assessment.model_validate_json(line) for line in lines]
+            answer = [Assessment.model_validate_json(line) for line in lines]
         except (BotoCoreError, ClientError, ValidationError) as error:
             self._endpoint_is_down = True
             logger.warning("endpoint failed", cause=describe_failure(error))
             emit_counts(self._runtime.env.hospital_id, EndpointFailures=1)
             return None
+        return answer if "channels" in answer[0].model_fields_set else _read_again(recording, answer)
+
+
+def _read_again(recording: Recording, answer: list[Assessment]) -> list[Assessment] | None:
+    """During a deployment the endpoint may still be version 0.1, which ignores the memory.
+
+    So only its risk is kept, and only if it saw the same single fetus in the same category.
+    """
+    ours, *twins = assess_by_rules(recording, _ENDPOINT_DOWN)
+    theirs, *their_twins = answer
+    if twins or their_twins or ours.figo.category != theirs.figo.category:
+        return None
+    return [ours.model_copy(update={"risk": theirs.risk, "model": theirs.model})]
 
 
 def _assess(event: Event, runtime: Runtime[AssessEnvironment]) -> Event:

@@ -1,6 +1,6 @@
 """Watch: each minute, alerts on missing data, retries late work and updates the manifest."""
 
-from ctgcad.cloud.database import Connection, alerts, recordings, research
+from ctgcad.cloud.database import Connection, alerts, recordings, research, silence
 from ctgcad.cloud.messages import Work, send_messages
 from lambdas.shared.manifests import CleanBucketEnvironment, write_manifest_if_stale
 from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
@@ -18,7 +18,7 @@ class WatchEnvironment(AlertingEnvironment, CleanBucketEnvironment):
 def _watch(_: Event, runtime: Runtime[WatchEnvironment]) -> None:
     connection = runtime.database()
     try:
-        alerts.update_silence_alerts(connection)
+        silence.update_silence_alerts(connection)
         alerts.clear_ended(connection)
         publish_alerts(runtime, connection)
     finally:

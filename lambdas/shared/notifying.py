@@ -20,19 +20,24 @@ def publish_alerts(runtime: Runtime[AlertingEnvironment], connection: Connection
             alert = claim_unpublished(connection)
             if alert is None:
                 return
+            about = alert.kind.replace("_", " ")
             runtime.sns.publish(
                 TopicArn=runtime.env.alert_topic_arn,
-                Subject=f"ctgcad {runtime.env.hospital_id}: {alert.kind.replace('_', ' ')}",
+                Subject=f"ctgcad {runtime.env.hospital_id}: {about} ({alert.priority})",
                 Message=_message(runtime.env.hospital_id, alert),
                 MessageStructure="json",
-                MessageAttributes={"kind": {"DataType": "String", "StringValue": alert.kind}},
+                MessageAttributes={
+                    "kind": {"DataType": "String", "StringValue": alert.kind},
+                    "priority": {"DataType": "String", "StringValue": alert.priority},
+                },
             )
 
 
 def _message(hospital_id: str, alert: Notification) -> str:
     """Words for people, and JSON for every other kind of subscriber."""
     place = f"{hospital_id}, bed {alert.bed}" if alert.bed else hospital_id
-    words = f"{'SIMULATED. ' if alert.is_simulated else ''}{place}: {alert.text} {NOTICE}"
+    lead = f"{'SIMULATED. ' if alert.is_simulated else ''}{alert.priority.upper()}."
+    words = f"{lead} {place}: {alert.text} {NOTICE}"
     fields = {"format_version": 1, "hospital_id": hospital_id, **asdict(alert), "notice": NOTICE}
-    fields.update(alert_id=str(alert.alert_id), raised_at=alert.raised_at.isoformat())
-    return json.dumps({"default": json.dumps(fields), "email": words, "sms": words})
+    fields.update(raised_at=alert.raised_at.isoformat())
+    return json.dumps({"default": json.dumps(fields, default=str), "email": words, "sms": words})

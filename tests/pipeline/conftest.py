@@ -1,3 +1,5 @@
+import io
+import json
 import threading
 
 import pytest
@@ -9,20 +11,31 @@ from tests.pipeline.ward import Ward
 
 
 class Endpoint:
-    """The real serving code, with a switch that takes it down."""
+    """The real serving code, with switches that take it down, or make it answer as version 0.1."""
 
     def __init__(self):
         self.is_down = False
-        self.call_count = 0
+        self.is_released = False
+        self.bodies = []
         self._application = Application(ctgcad.load_model())
 
     def __call__(self, environ, start_response):
-        self.call_count += 1
+        self.bodies.append(environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"])))
+        environ["wsgi.input"] = io.BytesIO(self.bodies[-1])
         if self.is_down:
-            environ["wsgi.input"].read(int(environ["CONTENT_LENGTH"]))
             start_response("503 Service Unavailable", [("Content-Length", "0")])
             return []
-        return self._application(environ, start_response)
+        if not self.is_released:
+            return self._application(environ, start_response)
+        answer = b"".join(self._application(environ, lambda *_: None))
+        start_response("200 OK", [])
+        return [_as_released(line) for line in answer.splitlines()]
+
+
+def _as_released(line):
+    fields = json.loads(line)
+    del fields["channels"], fields["quality"]["has_had_heart_rate"], fields["measures"]["first_baseline_bpm"]
+    return json.dumps(fields).encode() + b"\n"
 
 
 @pytest.fixture

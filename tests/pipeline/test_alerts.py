@@ -5,7 +5,6 @@ import pytest
 import ctgcad
 from ctgcad.alerting import Episodes
 from ctgcad.assessment import Risk
-from ctgcad.cloud import wire
 from ctgcad.simulator import simulate
 from lambdas.shared.runtime import HandlerError
 from tests.pipeline.ward import chunks_of, queue_event
@@ -112,31 +111,6 @@ def test_an_alert_that_sns_refused_is_sent_later(ward):
     ward.reconfigure(ALERT_TOPIC_ARN=topic)
     ward.tick()
     assert kinds(ward) == ["pathological"]
-
-
-def test_a_silent_agent_pages_once_for_all_its_beds_and_a_silent_bed_for_itself(ward):
-    heartbeat = wire.Heartbeat(
-        sent_at=datetime.now(UTC), agent_version="1", backlog_records=0, unreadable_files=0
-    )
-    beds = [chunks_of(CALM, size=3600, ends=False, bed=bed) for bed in "12"]
-    ward.send(heartbeat, beds[0][0], beds[1][0])
-    ward.tick()
-    assert kinds(ward) == []
-
-    ward.db.execute("UPDATE agents SET heard_at = heard_at - interval '6 min'")
-    ward.db.execute("UPDATE recordings SET recorded_at = recorded_at - interval '6 min'")
-    ward.tick()
-    ward.tick()
-    assert kinds(ward) == ["agent_silent"]
-
-    ward.send(heartbeat, beds[0][1])
-    ward.tick()
-    ward.tick()
-    assert [(page["kind"], page["bed"]) for page in ward.pages()] == [("bed_silent", "2")]
-
-    ward.send(beds[1][1])
-    ward.tick()
-    assert not ward.db.execute("SELECT FROM alerts WHERE cleared_at IS NULL").fetchall()
 
 
 def test_an_alert_outlives_its_recording_until_it_is_acknowledged(ward):

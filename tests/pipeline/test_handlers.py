@@ -108,7 +108,7 @@ def test_with_the_endpoint_down_the_rules_still_alert_and_risk_follows_later(war
     assert (by_rules.figo.category, by_rules.risk.probability, by_rules.model) == ("pathological", None, None)
     assert "could not be reached" in by_rules.risk.withheld_because
     assert [page["kind"] for page in ward.pages()] == ["pathological"]
-    assert endpoint.call_count == 1
+    assert len(endpoint.bodies) == 1
 
     endpoint.is_down = False
     ward.tick()

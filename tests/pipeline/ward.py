@@ -128,6 +128,10 @@ class Ward:
         """The alerts that SNS has delivered since the last look."""
         return [json.loads(json.loads(body)["Message"]) for body in self.take("pager")]
 
+    def open_alerts(self, columns):
+        rows = self.db.execute(f"SELECT {columns} FROM alerts WHERE cleared_at IS NULL ORDER BY 1")
+        return [tuple(row.values()) for row in rows]
+
     def objects(self, bucket, prefix=""):
         listed = self.s3.list_objects_v2(Bucket=self.buckets[bucket], Prefix=prefix).get("Contents", [])
         return {

@@ -42,6 +42,21 @@ def twins(minutes=45):
     return ctgcad.Recording.from_channels("twins", first.fhr - 14, second.uc, fhr2=second.fhr + 6)
 
 
+def finding(category, text, **more):
+    return {"code": "some_code", "category": category, "text": text, "start_s": 60, "end_s": 300, **more}
+
+
+def figo(category, *findings):
+    return {"category": category, "reasons": [each["text"] for each in findings], "findings": findings}
+
+
+LOST_AFTER_COLLAPSE = figo(
+    "uninterpretable",
+    finding("pathological", "Last seen: 65 bpm for 4 minutes."),
+    finding("uninterpretable", "The fetal heart rate has been lost. Check the transducer."),
+)
+
+
 @dataclass
 class Answer:
     status: int
@@ -113,6 +128,17 @@ class Hospital:
             save_assessments(self.db, state, assessments, is_complete=True)
             alerts.update_fetal_alerts(self.db, state, assessments)
         return window
+
+    def alert(self, recording_id, kind, priority, text="Something is wrong."):
+        bed = recordings.load_state(self.db, recording_id).bed
+        alerts.raise_alert(self.db, kind, priority, text, recording_id=recording_id, fetus=1, bed=bed)
+
+    def rewrite(self, recording_id, **parts):
+        """Replaces parts of the recording's stored assessments, such as `figo` or `risk`."""
+        self.db.execute(
+            "UPDATE assessments SET body = (body::jsonb || %s::jsonb)::json WHERE recording_id = %s",
+            [json.dumps(parts), recording_id],
+        )
 
     def call(self, method, target, body=None, *, headers=None, arn=CLINICAL_SYSTEM):
         """As API Gateway does with every media type binary: a request's body is always in base64."""

@@ -178,6 +178,18 @@ def test_the_first_acknowledgement_stands_with_who_and_when(hospital, alerted):
     assert hospital.get("/v1/alerts?is_open=false")["alerts"] == []
 
 
+def test_alerts_are_filtered_by_priority_and_name_the_one_that_they_replace(hospital):
+    recording_id = hospital.admit(labour("normal", 12))
+    for priority in ("review", "urgent"):
+        hospital.alert(recording_id, "new_kind", priority)
+    (review,), (urgent,) = (
+        hospital.get(f"/v1/alerts?priority={each}")["alerts"] for each in ("review", "urgent")
+    )
+    assert (urgent["kind"], urgent["priority"], urgent["cleared_at"]) == ("new_kind", "urgent", None)
+    assert urgent["replaces_alert_id"] == review["alert_id"] and review["cleared_at"]
+    assert hospital.call("GET", "/v1/alerts?priority=high").status == 400
+
+
 @pytest.mark.parametrize(("name", "key"), [("recordings", "recording_id"), ("alerts", "alert_id")])
 def test_pages_give_each_row_once_even_at_equal_times(hospital, name, key):
     for bed in range(5):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ctgcad.cloud.database import alerts
-from tests.ward.hospital import labour, twins
+from ctgcad.cloud.database import silence
+from tests.ward.hospital import LOST_AFTER_COLLAPSE, labour, twins
 
 
 def beds_of(hospital):
@@ -52,6 +52,26 @@ def test_a_pathological_bed_stays_first_when_it_falls_silent(hospital):
     assert (first["recording"]["bed"], first["concern"], first["is_current"]) == ("2", "pathological", False)
 
 
+def test_an_urgent_alert_of_any_kind_or_a_danger_last_seen_is_never_below_a_calm_bed(hospital):
+    ids = {bed: hospital.admit(labour("normal", 20), bed, ends=bed == "6") for bed in "123456"}
+    hospital.alert(ids["2"], "new_fault", "technical")
+    hospital.alert(ids["3"], "new_doubt", "review")
+    for bed in "46":
+        hospital.alert(ids[bed], "new_fault", "technical")
+        hospital.alert(ids[bed], "new_danger", "urgent")
+    hospital.rewrite(ids["5"], figo=LOST_AFTER_COLLAPSE)
+    beds = hospital.get("/v1/beds")["beds"]
+    assert [(bed["recording"]["bed"], bed["concern"], bed["priority"]) for bed in beds] == [
+        ("4", "pathological", "urgent"),
+        ("5", "pathological", None),
+        ("6", "ended", "urgent"),
+        ("3", "suspicious", "review"),
+        ("1", "normal", None),
+        ("2", "normal", "technical"),
+    ]
+    assert "65 bpm" in beds[1]["fetuses"][0]["danger_last_seen"]
+
+
 def test_arriving_samples_do_not_make_a_stalled_assessment_current(hospital):
     hospital.admit(labour("normal"))
     hospital.db.execute("UPDATE assessments SET recorded_at = now() - interval '10 minutes'")
@@ -70,7 +90,7 @@ def test_a_bed_with_no_assessment_is_still_shown(hospital):
 def test_the_last_patient_leaves_her_bed_once_her_alerts_are_seen(hospital):
     hospital.admit(labour("bradycardia", 36), "1", ends=True, age_s=300)
     hospital.admit(labour("normal"), "1")
-    assert beds_of(hospital) == [("1", "normal"), ("1", "ended")]
+    assert beds_of(hospital) == [("1", "ended"), ("1", "normal")]
     for alert in hospital.get("/v1/beds")["alerts"]:
         hospital.call("POST", f"/v1/alerts/{alert['alert_id']}/acknowledgement", {})
     assert beds_of(hospital) == [("1", "normal")]
@@ -98,7 +118,7 @@ def test_a_silent_agent_is_reported(hospital):
         "INSERT INTO agents (heard_at, agent_version, backlog_records, unreadable_files)"
         " VALUES (now() - interval '9 minutes', '1', 0, 2)"
     )
-    alerts.update_silence_alerts(hospital.db)
+    silence.update_silence_alerts(hospital.db)
     ward = hospital.get("/v1/beds")
     assert ward["agent"]["is_silent"] and ward["agent"]["unreadable_files"] == 2
     assert [alert["kind"] for alert in ward["alerts"]] == ["agent_silent"]

@@ -7,14 +7,12 @@ from uuid import UUID
 
 from psycopg.rows import class_row
 
-from ctgcad.alerting import Episodes
+from ctgcad.alerting import PRIORITIES, Episodes, Priority
+from ctgcad.alerting.episodes import Episode
 from ctgcad.assessment import Assessment
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.database.recordings import RecordingState
 
-AGENT_SILENT_AFTER = timedelta(minutes=3)
-# Longer than the agent's limit, so that a dead agent gives one alert and not one for each bed.
-BED_SILENT_AFTER = timedelta(minutes=5)
 # A trace that is this old on arrival is history, even if the agent marked it as live.
 LIVE_WITHIN = timedelta(minutes=30)
 UNACKNOWLEDGED_KEPT_FOR = timedelta(hours=1)
@@ -24,6 +22,8 @@ UNACKNOWLEDGED_KEPT_FOR = timedelta(hours=1)
 class Notification:
     alert_id: UUID
     kind: str
+    priority: Priority
+    replaces_alert_id: UUID | None
     recording_id: str | None
     fetus: int | None
     bed: str | None
@@ -38,23 +38,19 @@ def update_fetal_alerts(
     """Raise and clear a live recording's alerts. The caller holds the lock on the recording's row."""
     if state.is_history or datetime.now(UTC) - state.recorded_at > LIVE_WITHIN:
         return
-    row = connection.execute(
-        "SELECT episodes FROM recordings WHERE recording_id = %s", [state.recording_id]
-    ).fetchone()
-    episodes = Episodes.model_validate(row["episodes"] if row and row["episodes"] else {})
+    episodes = _load_episodes(connection, state.recording_id)
     for change in episodes.advance(assessments):
-        key = [change.kind, state.recording_id, change.fetus]
         if change.text is None:
-            connection.execute(
-                "UPDATE alerts SET cleared_at = now()"
-                " WHERE kind = %s AND recording_id = %s AND fetus = %s AND cleared_at IS NULL",
-                key,
-            )
+            _clear(connection, change.kind, state.recording_id, change.fetus)
         else:
-            connection.execute(
-                "INSERT INTO alerts (kind, recording_id, fetus, bed, text) VALUES (%s, %s, %s, %s, %s)"
-                " ON CONFLICT DO NOTHING",
-                [*key, state.bed, change.text],
+            raise_alert(
+                connection,
+                change.kind,
+                change.priority,
+                change.text,
+                recording_id=state.recording_id,
+                fetus=change.fetus,
+                bed=state.bed,
             )
     connection.execute(
         "UPDATE recordings SET episodes = %s WHERE recording_id = %s",
@@ -62,35 +58,53 @@ def update_fetal_alerts(
     )
 
 
-def update_silence_alerts(connection: Connection) -> None:
-    """Raise and clear the alerts for missing data: a silent agent and silent beds."""
-    limits = {"agent": AGENT_SILENT_AFTER, "bed": BED_SILENT_AFTER, "live": LIVE_WITHIN}
-    bed_text = f"No data for {BED_SILENT_AFTER.seconds // 60} minutes. This bed is not being assessed."
-    for statement in (
-        """
-        INSERT INTO alerts (kind, text)
-        SELECT 'agent_silent', 'Nothing is arriving from the hospital. No bed is being assessed.'
-        FROM agents WHERE heard_at < now() - %(agent)s ON CONFLICT DO NOTHING
-        """,
-        """
-        UPDATE alerts SET cleared_at = now() WHERE kind = 'agent_silent' AND cleared_at IS NULL
-            AND EXISTS (SELECT FROM agents WHERE heard_at >= now() - %(agent)s)
-        """,
-        """
-        INSERT INTO alerts (kind, recording_id, bed, text)
-        SELECT 'bed_silent', recording_id, bed, %(bed_text)s
-        FROM recordings
-        WHERE NOT has_ended AND NOT is_history AND recorded_at BETWEEN now() - %(live)s AND now() - %(bed)s
-            AND NOT EXISTS (SELECT FROM agents WHERE heard_at < now() - %(agent)s)
-        ON CONFLICT DO NOTHING
-        """,
-        """
-        UPDATE alerts a SET cleared_at = now() FROM recordings r
-        WHERE a.kind = 'bed_silent' AND a.cleared_at IS NULL AND r.recording_id = a.recording_id
-            AND (r.has_ended OR r.recorded_at > now() - %(bed)s)
-        """,
+def raise_alert(
+    connection: Connection,
+    kind: str,
+    priority: Priority,
+    text: str,
+    *,
+    recording_id: str | None = None,
+    fetus: int | None = None,
+    bed: str | None = None,
+) -> None:
+    """Replaces an open alert of that kind with a new row, which is sent and acknowledged again.
+
+    Call it in a transaction.
+    """
+    replaced_id = _clear(connection, kind, recording_id, fetus)
+    connection.execute(
+        "INSERT INTO alerts (kind, priority, text, recording_id, fetus, bed, replaces_alert_id)"
+        " VALUES (%s, %s, %s, %s, %s, %s, %s) ON CONFLICT DO NOTHING",
+        [kind, priority, text, recording_id, fetus, bed, replaced_id],
+    )
+
+
+def _clear(connection: Connection, kind: str, recording_id: str | None, fetus: int | None) -> UUID | None:
+    row = connection.execute(
+        "UPDATE alerts SET cleared_at = now() WHERE kind = %s AND cleared_at IS NULL"
+        " AND recording_id IS NOT DISTINCT FROM %s AND fetus IS NOT DISTINCT FROM %s RETURNING alert_id",
+        [kind, recording_id, fetus],
+    ).fetchone()
+    return row["alert_id"] if row else None
+
+
+def _load_episodes(connection: Connection, recording_id: str) -> Episodes:
+    """A recording that has reopened has none stored, and carries on from the alerts that are still open."""
+    row = connection.execute(
+        "SELECT episodes FROM recordings WHERE recording_id = %s", [recording_id]
+    ).fetchone()
+    if row and row["episodes"]:
+        return Episodes.model_validate(row["episodes"])
+    episodes = Episodes()
+    for alert in connection.execute(
+        "SELECT kind, fetus, priority FROM alerts"
+        " WHERE recording_id = %s AND fetus IS NOT NULL AND cleared_at IS NULL",
+        [recording_id],
     ):
-        connection.execute(statement, {**limits, "bed_text": bed_text})
+        episode = Episode(since_s=0, is_raised=True, priority=alert["priority"])
+        episodes.by_fetus.setdefault(alert["fetus"], {})[alert["kind"]] = episode
+    return episodes
 
 
 def clear_ended(connection: Connection) -> None:
@@ -106,18 +120,19 @@ def clear_ended(connection: Connection) -> None:
 
 
 def claim_unpublished(connection: Connection) -> Notification | None:
-    """Marks the oldest unsent alert as sent; rolling the transaction back leaves it for the next try."""
+    """Marks the most pressing unsent alert as sent. A rollback leaves it for the next try."""
     return (
         connection.cursor(row_factory=class_row(Notification))
         .execute(
             """
             UPDATE alerts a SET published_at = now() WHERE alert_id = (
                 SELECT alert_id FROM alerts WHERE published_at IS NULL
-                ORDER BY raised_at LIMIT 1 FOR UPDATE SKIP LOCKED)
-            RETURNING alert_id, kind, recording_id, fetus, bed, text, raised_at,
+                ORDER BY array_position(%s::text[], priority), raised_at LIMIT 1 FOR UPDATE SKIP LOCKED)
+            RETURNING alert_id, kind, priority, replaces_alert_id, recording_id, fetus, bed, text, raised_at,
                 EXISTS (SELECT FROM recordings r WHERE r.recording_id = a.recording_id AND r.is_simulated)
                 AS is_simulated
-            """
+            """,
+            [list(PRIORITIES)],
         )
         .fetchone()
     )

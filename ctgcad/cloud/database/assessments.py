@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ctgcad.assessment import Assessment
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.database.recordings import RecordingState
+from ctgcad.memory import Memory
 
 
 def save_assessments(
@@ -49,9 +50,21 @@ def save_assessments(
                 assessment.model_dump_json(),
             ],
         )
+    _remember(connection, state, Memory.of(assessments))
     if state.has_ended:
         _drop_redundant(connection, state.recording_id)
     return True
+
+
+def _remember(connection: Connection, state: RecordingState, memory: Memory) -> None:
+    """While the endpoint is down, an earlier revision can be saved after a later one."""
+    connection.execute(
+        """
+        UPDATE recordings SET memory = %(memory)s WHERE recording_id = %(id)s
+            AND NOT EXISTS (SELECT FROM assessments WHERE recording_id = %(id)s AND revision > %(revision)s)
+        """,
+        {"memory": memory.model_dump_json(), "id": state.recording_id, "revision": state.revision},
+    )
 
 
 def _drop_redundant(connection: Connection, recording_id: str) -> None:

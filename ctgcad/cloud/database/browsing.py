@@ -18,7 +18,8 @@ _RECORDING = f"""
     greatest(extract(epoch FROM now() - r.recorded_at), 0)::float AS data_age_s
 """
 _ALERT = """
-    alert_id, kind, recording_id, fetus, bed, text, raised_at, cleared_at, acknowledged_at, acknowledged_by,
+    alert_id, kind, priority, replaces_alert_id, recording_id, fetus, bed, text,
+    raised_at, cleared_at, acknowledged_at, acknowledged_by,
     EXISTS (SELECT FROM recordings r WHERE r.recording_id = a.recording_id AND r.is_simulated) AS is_simulated
 """
 _ASSESSMENT = """
@@ -135,6 +136,7 @@ def list_alerts(
     connection: Connection,
     *,
     is_open: bool | None = None,
+    priority: str | None = None,
     recording_id: str | None = None,
     before: tuple[datetime, str] | None = None,
     limit: int | None = None,
@@ -142,6 +144,7 @@ def list_alerts(
     """The latest first."""
     conditions = {
         "cleared_at IS NULL" if is_open else "cleared_at IS NOT NULL": is_open,
+        "priority = %(priority)s": priority,
         "recording_id = %(recording_id)s": recording_id,
         "(raised_at, alert_id::text) < (%(time)s, %(id)s)": before,
     }
@@ -149,7 +152,7 @@ def list_alerts(
     return connection.execute(
         f"SELECT {_ALERT} FROM alerts a WHERE {_all_given(conditions)}"
         " ORDER BY raised_at DESC, alert_id::text DESC LIMIT %(limit)s",
-        {"recording_id": recording_id, "time": time, "id": last_id, "limit": limit},
+        {"priority": priority, "recording_id": recording_id, "time": time, "id": last_id, "limit": limit},
     ).fetchall()
 
 

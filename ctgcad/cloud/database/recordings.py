@@ -8,6 +8,7 @@ from psycopg.rows import class_row
 from ctgcad.cloud.database import Connection, traces
 from ctgcad.cloud.database.clinical import load_context
 from ctgcad.cloud.wire import Chunk
+from ctgcad.memory import Memory
 from ctgcad.recording import ANALYSIS_WINDOW_S, SAMPLE_RATE_HZ, Recording
 from ctgcad.simulator import SIMULATED_WARNING
 
@@ -67,7 +68,15 @@ def load_for_analysis(connection: Connection, state: RecordingState) -> Recordin
         first_sample,
         context=load_context(connection, state.recording_id),
         warnings=warnings,
+        memory=load_memory(connection, state.recording_id),
     )
+
+
+def load_memory(connection: Connection, recording_id: str) -> Memory | None:
+    """Give it to every reading of the recording, so that all of them number the fetuses alike."""
+    query = "SELECT memory FROM recordings WHERE recording_id = %s AND memory IS NOT NULL"
+    row = connection.execute(query, [recording_id]).fetchone()
+    return Memory.model_validate(row["memory"]) if row else None
 
 
 def apply_chunk(connection: Connection, chunk: Chunk) -> None:

@@ -6,6 +6,7 @@ from uuid import UUID
 
 from pydantic import StringConstraints
 
+from ctgcad.alerting import Priority
 from ctgcad.cloud.database import browsing
 from ctgcad.cloud.wire import Pseudonym
 from ctgcad.report.view import View
@@ -23,7 +24,11 @@ class Alert(View):
 
     alert_id: UUID
     kind: str
-    """`pathological`, `high_risk`, `signal_loss`, `bed_silent` or `agent_silent`. More may be added."""
+    """What it is about, such as `pathological` or `bed_silent`. More may be added: act on `priority`."""
+    priority: Priority
+    """`urgent`: go to the bed now. `review`: look at the trace soon. `technical`: check the equipment."""
+    replaces_alert_id: UUID | None
+    """The alert that escalated to this one, and was cleared at that moment."""
     recording_id: str | None
     fetus: int | None
     bed: str | None
@@ -48,6 +53,7 @@ class AcknowledgedAlert(View):
 
 class AlertsQuery(PageQuery):
     is_open: bool | None = None
+    priority: Priority | None = None
     recording_id: Pseudonym | None = None
 
 
@@ -65,6 +71,7 @@ def list_alerts(call: Call, query: AlertsQuery) -> AlertPage:
     rows = browsing.list_alerts(
         call.connection,
         is_open=query.is_open,
+        priority=query.priority,
         recording_id=query.recording_id,
         before=query.before,
         limit=query.limit + 1,

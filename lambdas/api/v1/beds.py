@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Literal, TypeAlias, get_args
 
+from ctgcad.alerting import PRIORITIES, Priority, danger_last_seen
 from ctgcad.assessment import NOTICE, Assessment, Figo, MaskedSpan, Risk
 from ctgcad.cloud.database import Connection, browsing
-from ctgcad.cloud.database.alerts import AGENT_SILENT_AFTER
 from ctgcad.cloud.database.browsing import Row
+from ctgcad.cloud.database.silence import AGENT_SILENT_AFTER
 from ctgcad.cloud.database.traces import load_samples
 from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ
 from ctgcad.report.view import Series, TrendPoint, View, series_if_any
@@ -37,6 +38,8 @@ class FetusState(View):
 
     fetus: int
     figo: Figo
+    danger_last_seen: str | None
+    """The collapse or pathological pattern that the trace showed last, even if the signal has since gone."""
     baseline_bpm: float | None
     risk: Risk
     recent_usable_fraction: float
@@ -48,7 +51,10 @@ class FetusState(View):
 class Bed(View):
     recording: Recording
     concern: Concern
-    """`unmonitored`: the recording is open, but its trace is unreadable or has no current assessment."""
+    """`pathological` includes a danger last seen and an open urgent alert; `suspicious`, a review alert.
+    `unmonitored`: the recording is open, but its trace is unreadable or has no current assessment."""
+    priority: Priority | None
+    """Of its most pressing open alert."""
     is_current: bool
     """When false, `fetuses` is the last known state, and may no longer be true."""
     assessment_age_s: float | None
@@ -135,6 +141,7 @@ def _bed(
     return Bed(
         recording=recording,
         concern=_concern(recording, found, own_alerts),
+        priority=min((alert.priority for alert in own_alerts), key=PRIORITIES.index, default=None),
         is_current=found.is_current,
         assessment_age_s=found.age_s,
         fetuses=[_fetus_state(assessment, start_s) for assessment in found.assessments],
@@ -153,6 +160,7 @@ def _fetus_state(assessment: Assessment, strip_start_s: float) -> FetusState:
     return FetusState(
         fetus=assessment.fetus,
         figo=assessment.figo,
+        danger_last_seen=danger_last_seen(assessment),
         baseline_bpm=assessment.baseline_bpm,
         risk=assessment.risk,
         recent_usable_fraction=quality.recent_usable_fraction,
@@ -166,19 +174,22 @@ def _concern(recording: Recording, found: assessments.Assessments, alerts: Seque
     if recording.has_ended:
         return "ended"
     categories = {assessment.figo.category for assessment in found.assessments}
-    open_kinds = {alert.kind for alert in alerts}
-    if "pathological" in categories or "pathological" in open_kinds:
+    urgent_kinds = {alert.kind for alert in alerts if alert.priority == "urgent"}
+    is_in_danger = "pathological" in categories or any(map(danger_last_seen, found.assessments))
+    if is_in_danger or urgent_kinds - {"high_risk"}:
         return "pathological"
-    if any(assessment.risk.high for assessment in found.assessments) or "high_risk" in open_kinds:
+    if any(assessment.risk.high for assessment in found.assessments) or urgent_kinds:
         return "high_risk"
     if not found.is_current or "uninterpretable" in categories:
         is_arriving = recording.data_age_s <= assessments.CURRENT_FOR_S
-        is_starting = recording.duration_s < _STARTING_S and is_arriving and not open_kinds
+        is_starting = recording.duration_s < _STARTING_S and is_arriving and not alerts
         return "starting" if is_starting else "unmonitored"
-    return "suspicious" if "suspicious" in categories else "normal"
+    is_for_review = any(alert.priority == "review" for alert in alerts)
+    return "suspicious" if "suspicious" in categories or is_for_review else "normal"
 
 
-def _sort_key(bed: Bed) -> tuple[int, str, str]:
+def _sort_key(bed: Bed) -> tuple[bool, int, str, str]:
     """Beds of equal concern are sorted by label, 2 before 10, so that their order is stable."""
     label = re.sub(r"\d+", lambda number: number[0].zfill(40), (bed.recording.bed or "~").casefold())
-    return get_args(Concern).index(bed.concern), label, bed.recording.recording_id
+    can_wait = bed.concern != "pathological" and bed.priority != "urgent"
+    return can_wait, get_args(Concern).index(bed.concern), label, bed.recording.recording_id

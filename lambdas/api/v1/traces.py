@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ctgcad.cloud import object_keys
+from ctgcad.cloud.database.recordings import load_memory
 from ctgcad.cloud.database.traces import load_samples
 from ctgcad.cloud.object_reading import get_if_present
 from ctgcad.interpretation import interpret
@@ -51,7 +52,8 @@ def get_trace(call: Call, query: TraceQuery) -> Trace:
         read_start_s = max(min(start_s - _MARGIN_S, read_end_s - ANALYSIS_WINDOW_S), 0)
     first, end = int(read_start_s * SAMPLE_RATE_HZ), round(read_end_s * SAMPLE_RATE_HZ)
     samples = load_samples(call.connection, query.recording_id, first, end)
-    recording = Recording(query.recording_id, samples, first)
+    memory = load_memory(call.connection, query.recording_id)
+    recording = Recording(query.recording_id, samples, first, memory=memory)
     return trace_between(recording, interpret(recording), start_s, end_s)
 
 
