@@ -1,11 +1,15 @@
 """`ctgcad data`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ctgcad import simulator
 from ctgcad.errors import CtgError
+from ctgcad.recording import MAX_DURATION_S
+from ctgcad_cli.commands.convert import _SUFFIXES, _encode, _write
 from ctgcad_cli.output import print_warning, printable
 from ctgcad_cli.training_options import progress_bars
 
@@ -14,7 +18,7 @@ app = typer.Typer()
 
 @app.callback()
 def data() -> None:
-    """Public data sets to train and evaluate on."""
+    """Get traces: a public data set, or a simulated labour."""
 
 
 @app.command()
@@ -38,3 +42,38 @@ def fetch(
         )
     print(f"{printable(str(folder))}: {record_count} records; fetched {fetched_count} files")
     print(f"Credit: {fetching.CTU_UHB_CREDIT}")
+
+
+@app.command()
+def simulate(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help=f"A new file. Its ending sets the format: {', '.join(_SUFFIXES.values())}."
+        ),
+    ],
+    scenario: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of {', '.join(simulator.SCENARIOS)}.")
+    ] = "normal",
+    minutes: Annotated[
+        int, typer.Option(metavar="N", min=1, max=MAX_DURATION_S // 60, help="The length of the trace.")
+    ] = 60,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same number gives the same trace.")] = 0,
+) -> None:
+    """Write a simulated trace, to try the other commands on. It is no evidence of accuracy."""
+    by_suffix = {suffix: kind for kind, suffix in _SUFFIXES.items()}
+    if file.suffix.lower() not in by_suffix:
+        raise CtgError(f"{file}: the name must end in one of {', '.join(by_suffix)}")
+    recording = simulator.simulate(scenario, duration_s=60 * minutes, seed=seed)
+    contents = _encode(recording, by_suffix[file.suffix.lower()], file)
+    for path in contents:
+        if os.path.lexists(path):
+            raise CtgError(f"{path}: exists already; choose another name, or delete it first")
+    for path, content in contents.items():
+        _write(path, content)
+    names = " and ".join(map(str, contents))
+    print(
+        printable(
+            f"wrote {names}: a SIMULATED labour ({scenario}, {minutes} min, seed {seed}), not a patient's"
+        )
+    )
