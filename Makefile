@@ -6,7 +6,7 @@ export AWS_EC2_METADATA_DISABLED := true
 export CDK_DISABLE_CLI_TELEMETRY := true
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: bench demo faults golden install lint pin synth test
+.PHONY: bench demo faults golden install lint pin quick synth test
 
 demo: .venv/.with-demo
 	$(BIN)/ctgcad demo
@@ -15,6 +15,12 @@ install: .venv/.with-all
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadscope
+
+# Under a minute on two cores: the golden test, and the others that need no server and no real recordings.
+quick: .venv/.with-dev
+	$(BIN)/pytest --quick --quiet --numprocesses 2 --dist loadscope tests/test_*.py tests/golden tests/formats \
+		tests/interpretation tests/agent/test_files.py tests/agent/test_recordings.py tests/pipeline/test_wire.py \
+		$(patsubst %,tests/model/test_%.py,features images inference) tests/serving/test_endpoint.py
 
 # Only after a change that is meant to move the reading, a feature or the risk.
 golden: .venv/.with-dev

@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 
 import benchmarks
-from benchmarks.measuring import MissingDataError
+from benchmarks.data_sets import MissingDataError
 
 
 def main(wanted: list[str]) -> None:

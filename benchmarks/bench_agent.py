@@ -17,7 +17,8 @@ import psutil
 from moto.server import ThreadedMotoServer
 
 import ctgcad
-from benchmarks.measuring import Row, data_folder
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row
 from ctgcad.cloud import wire
 from ctgcad.recording import SAMPLE_RATE_HZ
 from ctgcad_cli.local.aws.account import REGION, LocalAccount
@@ -40,7 +41,7 @@ class _Station:
     """Each bed has half an hour of rows when it appears, and gets four more each second."""
 
     def __init__(self, folder: Path) -> None:
-        headers = sorted((data_folder() / "ctu-uhb").glob("*.hea"))[:_BED_COUNT]
+        headers = sorted(find_data_set("ctu-uhb").glob("*.hea"))[:_BED_COUNT]
         self._beds = {
             folder / f"bed-{bed}" / path.with_suffix(".csv").name: np.nan_to_num(
                 ctgcad.read(path).samples[:2]

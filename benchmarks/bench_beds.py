@@ -10,7 +10,8 @@ import numpy as np
 import psutil
 
 from benchmarks.bench_demo import resident_mb
-from benchmarks.measuring import Row, data_folder
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row
 from ctgcad.formats import read
 from ctgcad.formats.writers import encode_csv
 from ctgcad.recording import ANALYSIS_WINDOW_S, SAMPLE_RATE_HZ
@@ -67,7 +68,7 @@ class _Bed:
 
 
 def measure() -> Iterable[Row]:
-    recordings = (read(path) for path in sorted(data_folder().glob("ctu-uhb/*.hea")))
+    recordings = (read(path) for path in sorted(find_data_set("ctu-uhb").glob("*.hea")))
     long_enough = (each for each in recordings if each.end_s >= _HEAD_START_S + 3 * _ARCHIVE_PERIOD_S)
     with LocalPlatform() as platform:
         beds = [

@@ -16,7 +16,8 @@ import numpy as np
 import psutil
 
 import ctgcad
-from benchmarks.measuring import Row, data_folder
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row
 from ctgcad import Recording
 from ctgcad.cloud import wire
 
@@ -45,7 +46,7 @@ class _Load:
 
 
 def measure() -> Iterable[Row]:
-    paths = sorted((data_folder() / "ctu-uhb").glob("*.hea"))[:_TRACE_COUNT]
+    paths = sorted(find_data_set("ctu-uhb").glob("*.hea"))[:_TRACE_COUNT]
     hours = [Recording(whole.recording_id, whole.samples[:, -14400:]) for whole in map(ctgcad.read, paths)]
     ping = _Load("/ping", "application/json", [None])
     loads = {

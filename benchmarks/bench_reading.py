@@ -10,7 +10,8 @@ import fhr_monitor_analyzer
 import numpy as np
 
 import ctgcad
-from benchmarks.measuring import Row, data_folder, median_times_s, peak_allocated_mb
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row, median_times_s, peak_allocated_mb
 from benchmarks.plain_cleaning import clean_plainly
 from ctgcad.cleaning import clean
 from ctgcad.recording import Recording
@@ -20,7 +21,7 @@ _RECORDING_COUNT = 10
 
 
 def measure() -> Iterable[Row]:
-    every_recording = map(ctgcad.read, sorted((data_folder() / "ctu-uhb").glob("*.hea")))
+    every_recording = map(ctgcad.read, sorted(find_data_set("ctu-uhb").glob("*.hea")))
     recordings = [each.until(_USUAL_S) for each in every_recording if each.end_s >= _USUAL_S][
         :_RECORDING_COUNT
     ]

@@ -7,7 +7,8 @@ import numpy as np
 import pywt
 
 import ctgcad
-from benchmarks.measuring import Row, data_folder, median_times_s, peak_allocated_mb
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row, median_times_s, peak_allocated_mb
 from ctgcad.images.wavelets import MORLET_SCALES, real_transform
 from ctgcad.recording import Signal
 
@@ -15,7 +16,7 @@ _SAMPLES = 90 * 60 * 4
 
 
 def measure() -> Iterable[Row]:
-    recordings = map(ctgcad.read, sorted((data_folder() / "ctu-uhb").glob("*.hea")))
+    recordings = map(ctgcad.read, sorted(find_data_set("ctu-uhb").glob("*.hea")))
     fhr = np.nan_to_num(next(each for each in recordings if each.sample_count >= _SAMPLES).fhr[:_SAMPLES])
     longer = np.tile(fhr, 10)
 

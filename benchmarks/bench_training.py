@@ -11,11 +11,12 @@ from subprocess import DEVNULL
 
 import psutil
 
-from benchmarks.measuring import Row, data_folder
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row
 
 
 def measure() -> Iterable[Row]:
-    records = data_folder() / "ctu-uhb"
+    records = find_data_set("ctu-uhb")
     headers = sorted(records.glob("*.hea"))
     with tempfile.TemporaryDirectory() as scratch:
         tenth, model = Path(scratch, "tenth"), Path(scratch, "model")

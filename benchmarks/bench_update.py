@@ -11,7 +11,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from benchmarks.measuring import Row, data_folder
+from benchmarks.data_sets import find_data_set
+from benchmarks.measuring import Row
 from benchmarks.metering import Meter
 from ctgcad.cloud import wire
 from ctgcad.formats import read
@@ -95,7 +96,7 @@ class _Labour:
 
 
 def _measure_work() -> tuple[Work, Work]:
-    hour = read(min(data_folder().glob("ctu-uhb/*.hea"))).samples[:, :_HOUR_SAMPLES]
+    hour = read(min(find_data_set("ctu-uhb").glob("*.hea"))).samples[:, :_HOUR_SAMPLES]
     with LocalPlatform(skip_batching_windows=True) as platform:
         platform.stop_schedules()
         hospital = next(iter(platform.hospitals.values()))

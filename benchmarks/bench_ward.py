@@ -19,7 +19,8 @@ from werkzeug import Request, Response
 from werkzeug.serving import WSGIRequestHandler, make_server
 
 import ctgcad
-from benchmarks.measuring import MissingDataError, Row, data_folder, median_times_s, peak_allocated_mb
+from benchmarks.data_sets import MissingDataError, find_data_set
+from benchmarks.measuring import Row, median_times_s, peak_allocated_mb
 from ctgcad.cloud import database, wire
 from ctgcad.cloud.database import Connection, recordings
 from ctgcad.cloud.database.assessments import save_assessments
@@ -51,7 +52,7 @@ _TIME_NEXT_REFRESH = """() => new Promise((resolve) => {
 
 
 def measure() -> Iterable[Row]:
-    files = sorted((data_folder() / "ctu-uhb").glob("*.hea"))
+    files = sorted(find_data_set("ctu-uhb").glob("*.hea"))
     yield _analyze(files[0])
     yield _refresh([ctgcad.read(file) for file in files[:_BED_COUNT]])
 

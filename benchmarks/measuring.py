@@ -1,12 +1,10 @@
 """Timing, memory, and the row that every benchmark reports."""
 
-import os
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -19,18 +17,6 @@ class Row:
     target: str
     is_met: bool
     memory: str
-
-
-class MissingDataError(Exception):
-    pass
-
-
-def data_folder() -> Path:
-    default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("CTGCAD_DATA", default)).resolve()
-    if not folder.is_dir():
-        raise MissingDataError(f"no real recordings in {folder}; set CTGCAD_DATA")
-    return folder
 
 
 def median_times_s(*contenders: Callable[[], object], rounds: int = 21) -> list[float]:

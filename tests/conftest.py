@@ -2,12 +2,15 @@
 
 import logging
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from benchmarks.data_sets import MissingDataError, find_data_set
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -35,9 +38,36 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick",
+        action="store_true",
+        help="start no moto, and leave out the tests that need PostgreSQL, a browser or real recordings",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        slow = [item for item in items if {"postgres", "browser", "data_set"} & set(item.fixturenames)]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
+
+
 @pytest.fixture(scope="session", autouse=True)
+def aws_on_loopback(request):
+    """Every AWS call goes to moto unless a test says otherwise; in a quick run, to a port that refuses it."""
+    if not request.config.getoption("quick"):
+        yield request.getfixturevalue("moto_url")
+        return
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        os.environ["AWS_ENDPOINT_URL"] = url = f"http://127.0.0.1:{deaf.getsockname()[1]}"
+        yield url
+
+
+@pytest.fixture(scope="session")
 def moto_url():
-    """A moto server of our own on loopback, where every AWS call goes unless a test says otherwise."""
+    """A moto server of our own on loopback."""
     from moto.server import ThreadedMotoServer
 
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
@@ -49,11 +79,17 @@ def moto_url():
 
 
 @pytest.fixture(scope="session")
-def data():
-    folder = Path(os.environ.get("CTGCAD_DATA", ROOT.parent / "shared" / "data")).resolve()
-    if not folder.is_dir():
-        pytest.skip(f"no real recordings in {folder}; set CTGCAD_DATA")
-    return folder
+def data_set():
+    """Gives the folder of the named set of real recordings, or skips the test and says where it is got."""
+
+    def find(name):
+        __tracebackhide__ = True
+        try:
+            return find_data_set(name)
+        except MissingDataError as error:
+            pytest.skip(str(error))
+
+    return find
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Alerts for each monitored hour, with real recordings replayed minute by minute as on a ward."""
 
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from rich.console import Console
 from rich.progress import track
 
 import ctgcad
-from benchmarks.measuring import data_folder
+from benchmarks.data_sets import MissingDataError, find_data_set
 from ctgcad.alerting import RULES, Episodes
 from ctgcad.recording import ANALYSIS_WINDOW_S, Recording
 
@@ -31,6 +32,8 @@ def replay(recording: Recording) -> Replayed:
 
 
 def print_row(name: str, labours: Sequence[Replayed]) -> None:
+    if not labours:
+        return
     hours = sum(labour.hours for labour in labours)
     cells = [name, str(len(labours)), f"{hours:.0f}"]
     for kinds in [*([rule.kind] for rule in RULES), [rule.kind for rule in RULES]]:
@@ -39,14 +42,18 @@ def print_row(name: str, labours: Sequence[Replayed]) -> None:
     print(f"| {' | '.join(cells)} |")
 
 
+def replay_data_set(name: str, pattern: str) -> list[Replayed]:
+    try:
+        paths = sorted(find_data_set(name).glob(pattern))
+    except MissingDataError as error:
+        print(f"skipped: {error}", file=sys.stderr)
+        return []
+    return [replay(ctgcad.read(path)) for path in track(paths, name, console=Console(stderr=True))]
+
+
 def main() -> None:
-    whole_labours, ctu_uhb = (
-        [
-            replay(ctgcad.read(path))
-            for path in track(sorted(data_folder().glob(pattern)), pattern, console=Console(stderr=True))
-        ]
-        for pattern in ("fhrma/whole-labour/*.fhr*", "ctu-uhb/*.hea")
-    )
+    whole_labours = replay_data_set("fhrma/whole-labour", "*.fhr*")
+    ctu_uhb = replay_data_set("ctu-uhb", "*.hea")
     print(f"| recordings | count | hours | {' | '.join(rule.kind for rule in RULES)} | any |")
     print("|---" * (len(RULES) + 4) + "|")
     print_row("FHRMA whole labours", whole_labours)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 import ctgcad
 from benchmarks.accuracy import scores as scores
 from benchmarks.accuracy.scores import Counts, Labelled
-from benchmarks.measuring import MissingDataError, data_folder
+from benchmarks.data_sets import MissingDataError, find_data_set
 from ctgcad.assessment import Category
 from ctgcad.interpretation import interpret
 
@@ -23,10 +23,13 @@ Figures = Callable[[Counts], NDArray[np.float64]]
 
 _SPLITS = 200
 _RESAMPLES = 2000
-_BASELINE_GRID = {"reading.baseline._QUANTILE": (0.4, 0.45, 0.5), "reading.baseline._FLAT_BPM": (6, 8, 11)}
+_BASELINE_GRID = {
+    "interpretation.baseline._QUANTILE": (0.4, 0.45, 0.5),
+    "interpretation.baseline._FLAT_BPM": (6, 8, 11),
+}
 _EVENT_GRIDS = (
-    {**_BASELINE_GRID, "reading.excursions._LEAST_LOST_BEATS": (3, 4.5, 6, 7.5, 9)},
-    {**_BASELINE_GRID, "reading.excursions._HIGH_S_PER_DIP_BPM": (1, 2, 3, 4, 6)},
+    {**_BASELINE_GRID, "interpretation.excursions._LEAST_LOST_BEATS": (3, 4.5, 6, 7.5, 9)},
+    {**_BASELINE_GRID, "interpretation.excursions._HIGH_S_PER_DIP_BPM": (1, 2, 3, 4, 6)},
 )
 _MATERNAL_GRID = {
     "cleaning.maternal._SAME_BPM": (3, 4, 5, 6),
@@ -36,15 +39,20 @@ _MATERNAL_GRID = {
 
 
 def main() -> None:
-    data = data_folder()
     print("| measure | all recordings | 95% interval | held out |\n|---|---|---|---|")
-    _print_events(scores.load_morphology(data))
-    _print_masking(scores.load_maternal(data))
-    print()
-    _print_categories(data)
+    for name, print_rows in (
+        ("fhrma/morphology", _print_events),
+        ("fhrma/maternal", _print_masking),
+        ("ctu-uhb", _print_categories),
+    ):
+        try:
+            print_rows(find_data_set(name))
+        except MissingDataError as error:
+            print(f"skipped: {error}", file=sys.stderr)
 
 
-def _print_events(recordings: list[Labelled]) -> None:
+def _print_events(folder: Path) -> None:
+    recordings = scores.load_morphology(folder)
     shipped = np.array([scores.count_events(each) for each in recordings])
     for index, (kind, grid) in enumerate(zip(scores.EVENT_KINDS, _EVENT_GRIDS, strict=True)):
         tried = _try_each(grid, recordings, scores.count_events)[:, :, index]
@@ -53,12 +61,13 @@ def _print_events(recordings: list[Labelled]) -> None:
         print(f"| {kind}s, F1 | {figure:.3f} | {low:.2f} to {high:.2f} | {held_out:.3f} |", flush=True)
 
 
-def _print_masking(recordings: list[Labelled]) -> None:
+def _print_masking(folder: Path) -> None:
     def merit(counts: Counts) -> NDArray[np.float64]:
         """The targets allow ten times as many false samples missed as true ones masked."""
         shares = scores.masked_share(counts)
         return shares[..., 0] - 10 * shares[..., 1]
 
+    recordings = scores.load_maternal(folder)
     shipped = np.array([scores.count_masked(each) for each in recordings])
     held_out = _held_out(
         _try_each(_MATERNAL_GRID, recordings, scores.count_masked), merit, scores.masked_share
@@ -100,14 +109,14 @@ def _interval(counts: Counts, figures: Figures) -> NDArray[np.float64]:
     return np.percentile(figures(counts[resampled].sum(axis=1)), [2.5, 97.5], axis=0)
 
 
-def count_categories(data: Path, minutes_before_end: float) -> dict[str, Counter[Category]]:
+def count_categories(folder: Path, minutes_before_end: float) -> dict[str, Counter[Category]]:
     """CTU-UHB's categories in each band of umbilical artery pH."""
     bands: dict[str, Counter[Category]] = {
         "under 7.05": Counter(),
         "7.05 to 7.14": Counter(),
         "7.15 or over": Counter(),
     }
-    for path in sorted((data / "ctu-uhb").glob("*.hea")):
+    for path in sorted(folder.glob("*.hea")):
         recording = ctgcad.read(path)
         if recording.outcome is not None and (ph := recording.outcome.ph) is not None:
             (reading,) = interpret(recording.until(recording.end_s - 60 * minutes_before_end))
@@ -115,18 +124,15 @@ def count_categories(data: Path, minutes_before_end: float) -> dict[str, Counter
     return bands
 
 
-def _print_categories(data: Path) -> None:
+def _print_categories(folder: Path) -> None:
     categories = get_args(Category)
-    print(f"| read at | pH | labours | {' | '.join(categories)} |\n{'|---' * 7}|")
+    print(f"\n| read at | pH | labours | {' | '.join(categories)} |\n{'|---' * 7}|")
     for minutes in (0, 15, 30):
         moment = f"{minutes} min before the end" if minutes else "the end"
-        for band, counts in count_categories(data, minutes).items():
+        for band, counts in count_categories(folder, minutes).items():
             shares = " | ".join(f"{counts[category] / counts.total():.0%}" for category in categories)
             print(f"| {moment} | {band} | {counts.total()} | {shares} |")
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except MissingDataError as error:
-        sys.exit(str(error))
+    main()

@@ -27,12 +27,12 @@ class Labelled:
     """The experts' stretches of each kind, in samples."""
 
 
-def load_morphology(data: Path) -> list[Labelled]:
-    return _load(data / "fhrma" / "morphology", "*.fhr", "events.csv")
+def load_morphology(folder: Path) -> list[Labelled]:
+    return _load(folder, "*.fhr", "events.csv")
 
 
-def load_maternal(data: Path) -> list[Labelled]:
-    return _load(data / "fhrma" / "maternal", "*.fhrm", "labels.csv")
+def load_maternal(folder: Path) -> list[Labelled]:
+    return _load(folder, "*.fhrm", "labels.csv")
 
 
 def _load(folder: Path, pattern: str, labels: str) -> list[Labelled]:

@@ -251,8 +251,8 @@ def test_staff_can_find_an_unnamed_patient_by_her_file(ward):
     assert [recording.patient for recording in look_up_file(ward.config, path)] == patients(ward)
 
 
-def test_real_exports_are_sent_as_they_are_read(ward, data):
-    paths = [path for path in (data / "exports").iterdir() if path.suffix in (".csv", ".txt")]
+def test_real_exports_are_sent_as_they_are_read(ward, data_set):
+    paths = [path for path in data_set("exports").iterdir() if path.suffix in (".csv", ".txt")]
     ward.start(r"(?P<bed>.+)\.(csv|txt)", {"history": True})
     for path in paths:
         shutil.copy(path, ward.exports)

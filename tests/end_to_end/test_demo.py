@@ -16,6 +16,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from benchmarks.data_sets import MissingDataError, find_data_set
 from ctgcad.formats.writers import encode_csv
 from ctgcad.recording import Recording
 from ctgcad.simulator import SCENARIOS, simulate
@@ -96,23 +97,23 @@ def write_own_files(folder):
     return [folder / "twins.csv", folder / "long.csv", folder / "again" / "long.csv"]
 
 
-def find_real_files(request):
-    """None where the real recordings are absent, so that the rest of the test still runs."""
-    try:
-        data = request.getfixturevalue("data")
-    except pytest.skip.Exception:
-        return []
+def find_real_files():
+    """From whichever data sets are here, so that the rest of the test runs without them."""
     exports = ["arrival-stamped.csv", "spreadsheet-cp1250.csv", "utf16-tabs.txt", "sample-numbers.csv"]
-    return [
-        *sorted(data.glob("ctu-uhb/10*.hea"))[:4],
-        min(data.glob("fhrma/morphology/*.fhr")),
-        min(data.glob("fhrma/maternal/*.fhrm")),
-        *(data / "exports" / name for name in exports),
-    ]
+    paths = []
+    for name, pattern, count in [
+        ("ctu-uhb", "10*.hea", 4),
+        ("fhrma/morphology", "*.fhr", 1),
+        ("fhrma/maternal", "*.fhrm", 1),
+        *(("exports", export, 1) for export in exports),
+    ]:
+        with suppress(MissingDataError):
+            paths += sorted(find_data_set(name).glob(pattern))[:count]
+    return paths
 
 
-def test_each_last_stored_assessment_equals_the_analysis_of_the_whole_file(request, run_ctgcad, tmp_path):
-    paths = write_own_files(tmp_path) + find_real_files(request)
+def test_each_last_stored_assessment_equals_the_analysis_of_the_whole_file(run_ctgcad, tmp_path):
+    paths = write_own_files(tmp_path) + find_real_files()
     unreadable = tmp_path / "minutes.csv"
     unreadable.write_text("Minutes of the ward meeting\n")
 

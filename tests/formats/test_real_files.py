@@ -12,8 +12,8 @@ from tests.formats.exports import assert_trace, cut, follow
 
 
 @pytest.fixture(scope="module")
-def clean(data):
-    _, fhr, uc = np.genfromtxt(data / "exports" / "clean.csv", delimiter=",", skip_header=1).T
+def clean(data_set):
+    _, fhr, uc = np.genfromtxt(data_set("exports") / "clean.csv", delimiter=",", skip_header=1).T
     return fhr, uc
 
 
@@ -32,11 +32,11 @@ def clean(data):
         ("cut-short.hea", "read 2250 of the header's 2880"),
     ],
 )
-def test_each_export_gives_its_stated_result(data, clean, name, warning):
+def test_each_export_gives_its_stated_result(data_set, clean, name, warning):
     expected = np.array(clean)[:, : 2250 if name == "cut-short.hea" else 2880]
     if name == "rows-missing.csv":
         expected[:, 1200:1560] = np.nan
-    path = data / "exports" / name
+    path = data_set("exports") / name
     recording = ctgcad.read(path)
     assert_trace(recording, *expected)
     assert recording.channels_with_signal == ("fhr", "uc")
@@ -45,13 +45,13 @@ def test_each_export_gives_its_stated_result(data, clean, name, warning):
         np.testing.assert_array_equal(follow(cut(path.read_bytes(), 333))[0][1], recording.samples)
 
 
-def test_csv_is_written_as_the_clean_export_is(data):
-    written = encode_csv(ctgcad.read(data / "exports" / "utf16-tabs.txt"))
-    assert written == (data / "exports" / "clean.csv").read_bytes()
+def test_csv_is_written_as_the_clean_export_is(data_set):
+    written = encode_csv(ctgcad.read(data_set("exports") / "utf16-tabs.txt"))
+    assert written == (data_set("exports") / "clean.csv").read_bytes()
 
 
-def test_ctu_uhb_reads_without_a_warning_and_as_the_wfdb_package_reads_it(data):
-    for number, path in enumerate(sorted((data / "ctu-uhb").glob("*.hea"))):
+def test_ctu_uhb_reads_without_a_warning_and_as_the_wfdb_package_reads_it(data_set):
+    for number, path in enumerate(sorted(data_set("ctu-uhb").glob("*.hea"))):
         recording = ctgcad.read(path)
         assert not recording.warnings, path
         if number % 10 == 0:
@@ -63,10 +63,9 @@ def test_ctu_uhb_reads_without_a_warning_and_as_the_wfdb_package_reads_it(data):
             assert recording.context.gestational_weeks == float(stated["Gest. weeks"])
 
 
-def test_fhrma_files_read_as_their_frames_say(data):
-    paths = sorted((data / "fhrma").glob("*/*.fhr*"))
-    assert paths
-    for path in paths:
+@pytest.mark.parametrize("name", ["fhrma/morphology", "fhrma/maternal", "fhrma/whole-labour"])
+def test_fhrma_files_read_as_their_frames_say(data_set, name):
+    for path in sorted(data_set(name).glob("*.fhr*")):
         recording = ctgcad.read(path)
         layout = "<HHHBB" if path.suffix == ".fhrm" else "<HHBB"
         *rates, toco, _ = struct.unpack_from(layout, path.read_bytes(), 4 + 200 * struct.calcsize(layout))

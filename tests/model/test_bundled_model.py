@@ -15,9 +15,9 @@ from sagemaker_jobs.training.recipes.regression import RidgeRecipe
 
 
 @pytest.fixture(scope="module")
-def records(data):
+def records(data_set):
     """Those that the model was trained on, so that a folder with all 552 serves as well."""
-    records = load_labours(data / "ctu-uhb")
+    records = load_labours(data_set("ctu-uhb"))
     records.labours[:] = [
         each for each in records.labours if each.fingerprint in load_model().training_fingerprints
     ]

@@ -70,8 +70,8 @@ def test_a_late_part_of_a_recording_keeps_its_times_on_the_wire(client, labour):
     assert assessments(response) == [ctgcad.assess(part)]
 
 
-def test_real_exports_are_taken_as_they_are(client, data):
-    paths = [path for path in (data / "exports").iterdir() if path.suffix in (".csv", ".txt")]
+def test_real_exports_are_taken_as_they_are(client, data_set):
+    paths = [path for path in data_set("exports").iterdir() if path.suffix in (".csv", ".txt")]
     assert paths
     for path in paths:
         expected = ctgcad.assess(replace(ctgcad.read(path), recording_id="request"))

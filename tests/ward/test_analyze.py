@@ -129,8 +129,8 @@ def test_a_probability_is_never_said_to_be_certain():
     ]
 
 
-def test_all_of_ctu_uhb_is_assessed_and_withheld_risk_has_a_reason(analyze, data):
-    files = sorted((data / "ctu-uhb").glob("*.hea"))
+def test_all_of_ctu_uhb_is_assessed_and_withheld_risk_has_a_reason(analyze, data_set):
+    files = sorted(data_set("ctu-uhb").glob("*.hea"))
     status, output, _ = analyze(*files, "--json")
     answers = [json.loads(line) for line in output.splitlines()]
     assert status == 0 and [answer["recording_id"] for answer in answers] == [file.stem for file in files]
