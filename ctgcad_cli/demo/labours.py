@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from ctgcad import formats, simulator
@@ -13,6 +14,14 @@ from ctgcad_cli.output import print_warning
 
 # So that the abnormal patterns begin soon after the board opens.
 _SIMULATED_HEAD_START_S = simulator.TROUBLE_STARTS_S - 90
+_PATTERNS = (
+    "preterminal-on-admission",
+    "collapse-then-mother",
+    "twins-on-one-heart",
+    "healthy-twins",
+    "tachysystole",
+)
+SIMULATED_BED_COUNT = len(simulator.SCENARIOS) + len(_PATTERNS)
 
 
 @dataclass(frozen=True)
@@ -38,8 +47,8 @@ class DemoLabour:
 
 
 def simulated_labours() -> Iterator[tuple[DemoLabour, bytes]]:
-    for scenario in simulator.SCENARIOS:
-        recording = simulator.simulate(scenario)
+    draws = (simulator.draw_pattern(pattern, onset_s=simulator.TROUBLE_STARTS_S) for pattern in _PATTERNS)
+    for recording in chain(map(simulator.simulate, simulator.SCENARIOS), (draw.recording for draw in draws)):
         yield DemoLabour.of(recording, is_simulated=True), encode_csv(recording)
 
 

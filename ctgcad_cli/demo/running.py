@@ -8,9 +8,8 @@ from itertools import chain
 from pathlib import Path
 
 from ctgcad.assessment import NOTICE
-from ctgcad.simulator import SCENARIOS
 from ctgcad_cli.demo.display import Display
-from ctgcad_cli.demo.labours import DemoLabour, read_labours, simulated_labours
+from ctgcad_cli.demo.labours import SIMULATED_BED_COUNT, DemoLabour, read_labours, simulated_labours
 from ctgcad_cli.demo.playback import Playback
 from ctgcad_cli.demo.welcome import FrontPage, welcome
 from ctgcad_cli.local.host import loopback
@@ -57,7 +56,7 @@ def _play(
     exit_when_done: bool,
 ) -> bool:
     playback = Playback(platform, labours, speed)
-    playback.start_agents(len(paths or SCENARIOS))
+    playback.start_agents(len(paths) or SIMULATED_BED_COUNT)
     platform.front_page = FrontPage(platform.hospitals, is_simulated=not paths)
     _say(welcome(platform, speed, is_simulated=not paths))
     with Display() as display:

@@ -71,7 +71,7 @@ class FrontPage:
 
 
 def welcome(platform: LocalPlatform, speed: float, *, is_simulated: bool) -> str:
-    what = "four SIMULATED labours, already under way," if is_simulated else "the recordings"
+    what = "SIMULATED labours, already under way," if is_simulated else "the recordings"
     pace = f"at {speed:g} times real time" if speed else "as fast as possible"
     lines = [
         f"Ward boards: {platform.url}/",

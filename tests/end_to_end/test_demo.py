@@ -141,6 +141,8 @@ def test_simulated_labours_reach_the_boards_and_sigkill_leaves_nothing(tmp_path)
         }
         with Demo(tmp_path, "--port", 0, "--speed", 30, **settings) as demo:
             demo.wait_to_say(r"simulated-bradycardia.*pathological.*ALERT")
+            for pattern in ("preterminal", "collapse-then-mother", "twins-on-one-heart", "tachysystole"):
+                demo.wait_to_say(f"simulated-{pattern}")
             browser = urllib.request.build_opener(
                 urllib.request.ProxyHandler({}),
                 urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar()),
@@ -162,8 +164,8 @@ def test_simulated_labours_reach_the_boards_and_sigkill_leaves_nothing(tmp_path)
             account.accept()
 
     assert [sorted(bed["recording"]["bed"] for bed in ward["beds"]) for ward in wards] == [
-        ["1", "3"],
-        ["2", "4"],
+        ["1", "3", "5", "7", "9"],
+        ["2", "4", "6", "8"],
     ]
     assert all(bed["recording"]["is_simulated"] for ward in wards for bed in ward["beds"])
     assert all(f"simulated-{scenario}" in demo.said for scenario in SCENARIOS)
