@@ -1,13 +1,20 @@
 """From a recording to its assessments: the rule-based reading, then the model's risk."""
 
-from ctgcad.assessment import Assessment, ModelIdentity, Risk
+from ctgcad.assessment import Assessment, GuidelineName, ModelIdentity, Risk
 from ctgcad.errors import CtgError
+from ctgcad.guidelines import apply_guideline
 from ctgcad.inference import RiskModel, load_model
 from ctgcad.interpretation import Reading, interpret
 from ctgcad.recording import Recording
 
 
-def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = None) -> Assessment:
+def assess(
+    recording: Recording,
+    *,
+    fetus: int = 1,
+    model: RiskModel | None = None,
+    guideline: GuidelineName | None = None,
+) -> Assessment:
     """Assess one fetus: clean the trace, classify it by FIGO 2015, and estimate the risk of acidaemia.
 
     The category and the risk describe the end of the recording. For an earlier moment, pass
@@ -21,6 +28,8 @@ def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = No
         Which fetus to assess, counted from 1.
     model : optional
         A model from `load_model`. The default is the bundled model.
+    guideline : {"figo", "nice", "nice-2022", "nichd"}, optional
+        Also classify the trace by this guideline, in `Assessment.guideline`.
 
     Returns
     -------
@@ -30,7 +39,7 @@ def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = No
     Raises
     ------
     CtgError
-        If the recording does not show that fetus.
+        If the recording does not show that fetus, or the guideline is unknown.
 
     Examples
     --------
@@ -47,13 +56,15 @@ def assess(recording: Recording, *, fetus: int = 1, model: RiskModel | None = No
     Ayres-de-Campos, Spong and Chandraharan (2015). FIGO consensus guidelines on intrapartum fetal
     monitoring: Cardiotocography. doi:10.1016/j.ijgo.2015.06.020
     """
-    assessments = assess_fetuses(recording, model=model)
+    assessments = assess_fetuses(recording, model=model, guideline=guideline)
     if not 1 <= fetus <= len(assessments):
         raise CtgError(f"fetus: there is no fetus {fetus}; the recording shows {len(assessments)}")
     return assessments[fetus - 1]
 
 
-def assess_fetuses(recording: Recording, *, model: RiskModel | None = None) -> list[Assessment]:
+def assess_fetuses(
+    recording: Recording, *, model: RiskModel | None = None, guideline: GuidelineName | None = None
+) -> list[Assessment]:
     """Assess every fetus in the recording, as `assess` does for one.
 
     The number of fetuses is found from the signals, not from the number of channels: one fetus
@@ -65,6 +76,8 @@ def assess_fetuses(recording: Recording, *, model: RiskModel | None = None) -> l
         The trace, from `read` or `Recording.from_channels`.
     model : optional
         A model from `load_model`. The default is the bundled model, which is not validated for twins.
+    guideline : {"figo", "nice", "nice-2022", "nichd"}, optional
+        Also classify the trace by this guideline, in `Assessment.guideline`.
 
     Returns
     -------
@@ -89,10 +102,11 @@ def assess_fetuses(recording: Recording, *, model: RiskModel | None = None) -> l
     """
     model = model or load_model()
     readings = interpret(recording)
-    return [
+    assessments = (
         compose(recording, reading, len(readings), model.estimate(reading, recording.context), model.identity)
         for reading in readings
-    ]
+    )
+    return [apply_guideline(assessment, guideline) for assessment in assessments]
 
 
 def assess_by_rules(recording: Recording, risk_withheld_because: str) -> list[Assessment]:

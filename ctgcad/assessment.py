@@ -110,6 +110,11 @@ class Guideline(_FrozenModel):
     """The category on FIGO's scale, for colour, order and alerts: NICHD's III is "pathological"."""
     reasons: list[str]
 
+    @property
+    def label(self) -> str:
+        """The category to show, such as "Suspicious" or "Category II"."""
+        return self.category.capitalize() if self.category == self.severity else f"Category {self.category}"
+
 
 class RiskFactor(_FrozenModel):
     text: str
@@ -200,3 +205,8 @@ class Assessment(_FrozenModel):
     """`None` when the model could not be reached."""
     warnings: list[str]
     notice: str = NOTICE
+
+    @property
+    def other_guideline(self) -> Guideline | None:
+        """`guideline`, unless it only repeats `figo`."""
+        return self.guideline if self.guideline and self.guideline.name != "figo" else None

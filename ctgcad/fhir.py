@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, TypeAlias
 
-from ctgcad.assessment import Assessment, Category
+from ctgcad.assessment import Assessment, Category, Guideline
 
 Json: TypeAlias = dict[str, Any]
 
@@ -33,6 +33,8 @@ def to_bundle(
 ) -> Json:
     """Three Observations and a RiskAssessment for each fetus; the same input gives the same ids.
 
+    A guideline other than FIGO adds one more Observation, after those.
+
     `subject` is the mother's pseudonym. `effective_time` is when the last sample was taken; with no
     time zone only its date is given, since FHIR allows no time of day without one.
     """
@@ -49,7 +51,9 @@ def to_bundle(
 
 
 def _entries(assessment: Assessment, subject: Json, time: str | None) -> list[Json]:
-    identity = uuid.uuid5(uuid.NAMESPACE_URL, json.dumps([assessment.model_dump_json(), subject, time]))
+    # Without the fields that a stored assessment lacks, so that its ids outlast an upgrade.
+    content = assessment.model_dump_json(exclude_unset=True)
+    identity = uuid.uuid5(uuid.NAMESPACE_URL, json.dumps([content, subject, time]))
     fetus = f"Fetus {assessment.fetus} of {assessment.fetus_count}"
     recording = _identifier("recording", assessment.recording_id)
 
@@ -78,7 +82,10 @@ def _entries(assessment: Assessment, subject: Json, time: str | None) -> list[Js
     ]
     basis = [{"reference": item["fullUrl"]} for item in observations]
     risk = _risk(assessment, fetus) | {"occurrenceDateTime": time, "basis": basis}
-    return [*observations, entry("RiskAssessment", "risk", risk)]
+    entries = [*observations, entry("RiskAssessment", "risk", risk)]
+    if guideline := assessment.other_guideline:
+        entries.append(observation("guideline", _guideline(guideline, assessment.warnings)))
+    return entries
 
 
 def _figo(assessment: Assessment) -> Json:
@@ -92,13 +99,27 @@ def _figo(assessment: Assessment) -> Json:
     return {
         "code": _concept(f"{_OURS}:observation", "figo-2015", "CTG classification (FIGO 2015)"),
         "valueCodeableConcept": _concept(f"{_OURS}:figo-2015", category, category.capitalize()),
-        "interpretation": [_concept(f"{_HL7}/v3-ObservationInterpretation", *_INTERPRETATIONS[category])],
+        "interpretation": _interpretation(category),
         "component": [
             {"code": _concept(f"{_OURS}:observation", code, name)} | _measured(value, *unit)
             for code, name, value, unit in components
         ],
         "note": [*assessment.figo.reasons, *assessment.warnings],
     }
+
+
+def _guideline(guideline: Guideline, warnings: list[str]) -> Json:
+    name = guideline.name
+    return {
+        "code": _concept(f"{_OURS}:observation", name, f"CTG classification ({guideline.title})"),
+        "valueCodeableConcept": _concept(f"{_OURS}:{name}", guideline.category, guideline.label),
+        "interpretation": _interpretation(guideline.severity),
+        "note": [*guideline.reasons, *warnings],
+    }
+
+
+def _interpretation(severity: Category) -> list[Json]:
+    return [_concept(f"{_HL7}/v3-ObservationInterpretation", *_INTERPRETATIONS[severity])]
 
 
 def _baseline(assessment: Assessment) -> Json:

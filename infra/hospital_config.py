@@ -8,6 +8,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from ctgcad.assessment import GuidelineName
 from ctgcad.cloud.deployment import HOSPITAL_ID_PATTERN
 from infra.sizes import HospitalSizes, Settings
 
@@ -112,6 +113,7 @@ class HospitalConfig(Settings):
     certificate_authority: Annotated[str, BeforeValidator(_read_certificates)]
     """Given as a file's path, and held as its PEM text."""
     alerts: AlertTargets
+    guideline: GuidelineName = "figo"
     share_for_research: bool = False
     sizes: HospitalSizes
 

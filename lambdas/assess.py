@@ -4,11 +4,12 @@ from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import ValidationError
 
 from ctgcad.assessing import assess_by_rules
-from ctgcad.assessment import Assessment
+from ctgcad.assessment import Assessment, GuidelineName
 from ctgcad.cloud import wire
 from ctgcad.cloud.database import alerts, recordings
 from ctgcad.cloud.database.assessments import save_assessments
 from ctgcad.cloud.messages import Work
+from ctgcad.guidelines import apply_guideline
 from ctgcad.recording import Recording
 from lambdas.shared.batches import process_queue_batch
 from lambdas.shared.metrics import emit_counts
@@ -16,12 +17,13 @@ from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
 from lambdas.shared.runtime import Event, Handler, Runtime, describe_failure, logger
 
 _ENDPOINT_LIMIT_BYTES = 6 * 2**20
-_ENDPOINT_DOWN = "The model could not be reached. The FIGO category does not need the model."
+_ENDPOINT_DOWN = "The model could not be reached. The category does not need the model."
 _TOO_LARGE = "The whole recording is too large to send to the model."
 
 
 class AssessEnvironment(AlertingEnvironment):
     endpoint_name: str
+    guideline: GuidelineName | None = None
 
 
 class _AssessmentBatch:
@@ -38,7 +40,10 @@ class _AssessmentBatch:
         if state.assessed_revision < state.revision:
             recording = recordings.load_for_analysis(connection, state)
             answer = self._ask_endpoint(recording)
-            assessments = answer or assess_by_rules(recording, _ENDPOINT_DOWN)
+            assessments = [
+                apply_guideline(assessment, self._runtime.env.guideline)
+                for assessment in answer or assess_by_rules(recording, _ENDPOINT_DOWN)
+            ]
             with connection.transaction():
                 if save_assessments(connection, state, assessments, is_complete=answer is not None):
                     alerts.update_fetal_alerts(connection, state, assessments)

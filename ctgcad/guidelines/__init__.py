@@ -1,5 +1,5 @@
 """NICE NG229 and NICHD 2008 beside FIGO. The rules read an assessment, never the trace."""
 
-from ctgcad.guidelines.applying import apply_guideline, parse_guideline
+from ctgcad.guidelines.applying import apply_guideline, classify, parse_guideline
 
-__all__ = ["apply_guideline", "parse_guideline"]
+__all__ = ["apply_guideline", "classify", "parse_guideline"]

@@ -14,20 +14,23 @@ _FIGO_TITLE = "FIGO 2015"
 _DANGER_STANDS_FOR_S = 10 * 60
 
 
-def parse_guideline(text: str) -> GuidelineName:
+def parse_guideline(text: str | None) -> GuidelineName | None:
+    """`None`, for no guideline, stays `None`."""
+    if text is None:
+        return None
     for name in _NAMES:
-        if name == text:
+        if name == text.lower():
             return name
     raise CtgError(f"guideline: {text!r} is not one of {', '.join(_NAMES)}")
 
 
 def apply_guideline(assessment: Assessment, name: GuidelineName | None) -> Assessment:
     """The same assessment with `guideline` set, or cleared by `None`. Nothing else changes."""
-    guideline = None if name is None else _classify(assessment, parse_guideline(name))
-    return assessment.model_copy(update={"guideline": guideline})
+    name = parse_guideline(name)
+    return assessment.model_copy(update={"guideline": name and classify(assessment, name)})
 
 
-def _classify(assessment: Assessment, name: GuidelineName) -> Guideline:
+def classify(assessment: Assessment, name: GuidelineName) -> Guideline:
     figo = assessment.figo
     if name == "figo":
         return Guideline(

@@ -156,4 +156,4 @@ def _table(title: str, *, any_late_is_red: bool) -> Table:
 
 
 NICE = _table("NICE NG229", any_late_is_red=True)
-NICE_2022 = _table("NICE NG229 (2022)", any_late_is_red=False)
+NICE_2022 = _table("NICE NG229, 2022 text", any_late_is_red=False)

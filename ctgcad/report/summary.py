@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from ctgcad.assessment import Assessment, Quality
+from ctgcad.assessment import Assessment, Guideline, Quality
+from ctgcad.guidelines import classify
 
 MASK_NAMES = {
     "maternal": "mother's pulse",
@@ -27,7 +28,10 @@ class Summary:
 def summarise(assessment: Assessment) -> Summary:
     fetus = f", fetus {assessment.fetus} of {assessment.fetus_count}" if assessment.fetus_count > 1 else ""
     rows = [
-        ("Trace", [f"{assessment.figo.category.upper()} (FIGO 2015)", *assessment.figo.reasons]),
+        *(
+            (label, [f"{each.label.upper()} ({each.title})", *each.reasons])
+            for label, each in zip(("Trace", "Also"), classifications(assessment), strict=False)
+        ),
         ("Heart rate", [_heart_rate(assessment)]),
         (f"Last {_RECENT_MINUTES} min", [_recent_events(assessment)]),
         ("Contractions", [_contractions(assessment)]),
@@ -37,6 +41,14 @@ def summarise(assessment: Assessment) -> Summary:
     ]
     title = f"{assessment.recording_id}{fetus}: after {format_duration(assessment.duration_s)} of trace"
     return Summary(title, [(label, lines) for label, lines in rows if lines])
+
+
+def classifications(assessment: Assessment) -> list[Guideline]:
+    """The chosen guideline leads, unless FIGO alone finds the trace pathological."""
+    figo, chosen = classify(assessment, "figo"), assessment.other_guideline
+    if chosen is None:
+        return [figo]
+    return [figo, chosen] if figo.severity == "pathological" != chosen.severity else [chosen, figo]
 
 
 def format_duration(duration_s: float) -> str:

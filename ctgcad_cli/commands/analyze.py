@@ -36,6 +36,10 @@ def analyze(
     profile: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Settings that say how to read the files.")
     ] = None,
+    guideline: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Also classify by figo, nice, nice-2022 or nichd."),
+    ] = None,
 ) -> None:
     """Assess recordings, with no servers. Not a certified medical device."""
     if as_json and as_fhir:
@@ -48,8 +52,10 @@ def analyze(
     from ctgcad.assessing import assess_fetuses
     from ctgcad.assessment import NOTICE
     from ctgcad.formats import load_profile, read
+    from ctgcad.guidelines import parse_guideline
     from ctgcad.inference import load_model
 
+    guideline_name = parse_guideline(guideline)
     risk_model, reading_profile = load_model(model), load_profile(profile)
     assessed_count = 0
     for file in files:
@@ -60,7 +66,7 @@ def analyze(
             continue
         if until is not None:
             recording = recording.until(until)
-        assessments = assess_fetuses(recording, model=risk_model)
+        assessments = assess_fetuses(recording, model=risk_model, guideline=guideline_name)
         if as_json:
             print(*(assessment.model_dump_json() for assessment in assessments), sep="\n", flush=True)
         elif as_fhir:

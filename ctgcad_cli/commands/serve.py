@@ -19,6 +19,10 @@ def serve(
     model: Annotated[Path | None, typer.Option(help="A model folder, in place of the bundled one.")] = None,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     workers: Annotated[int, typer.Option(min=1, help="Processes; each keeps one core busy.")] = 2,
+    guideline: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For callers who ask for none: figo, nice, nice-2022 or nichd."),
+    ] = None,
 ) -> None:
     """Serve assessments over HTTP, as the SageMaker endpoint does."""
     if os.name == "nt":
@@ -27,11 +31,13 @@ def serve(
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
 
+    from ctgcad.guidelines import parse_guideline
     from ctgcad.inference import load_model
     from sagemaker_jobs.serving import server
     from sagemaker_jobs.serving.application import Application
 
     risk_model = load_model(model)
+    application = Application(risk_model, parse_guideline(guideline))
 
     def announce(url: str) -> None:
         name = printable(f"{risk_model.identity.name} {risk_model.identity.version}")
@@ -39,4 +45,4 @@ def serve(
         if not host.startswith("127.") and host not in ("localhost", "::1"):
             print_warning(f"anyone who can reach {host} can call this server, which has no sign-in or TLS")
 
-    server.serve(Application(risk_model), host, port, workers, announce)
+    server.serve(application, host, port, workers, announce)

@@ -34,6 +34,7 @@ class ApplicationStack(PlatformStack):
             self,
             "Endpoint",
             hospital_id=hospital.id,
+            guideline=hospital.guideline,
             operations=hub.models.operations,
             size=hospital.sizes.endpoint,
             key=data.key,

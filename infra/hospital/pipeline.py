@@ -58,6 +58,7 @@ class Pipeline(Construct):
             "ASSESS_QUEUE_URL": data.queues["assess"].queue.queue_url,
             "ALERT_TOPIC_ARN": data.alert_topic.topic_arn,
             "ENDPOINT_NAME": endpoint.endpoint_name,
+            "GUIDELINE": data.hospital.guideline,
             "SHARE_FOR_RESEARCH": str(data.hospital.share_for_research).lower(),
         }
         self.functions: dict[str, lambda_.Function] = {}
@@ -71,7 +72,7 @@ class Pipeline(Construct):
             "RAW_BUCKET CLEAN_BUCKET IMAGE_BUCKET ASSESS_QUEUE_URL SHARE_FOR_RESEARCH",
         )
         assessing: list[Permission | iam.PolicyStatement] = [*may.assess(), endpoint.invoke_statement]
-        self._add("assess", size.assess_concurrency, assessing, "ENDPOINT_NAME ALERT_TOPIC_ARN")
+        self._add("assess", size.assess_concurrency, assessing, "ENDPOINT_NAME ALERT_TOPIC_ARN GUIDELINE")
         self._add(
             "watch",
             sizes.WATCH_CONCURRENCY,

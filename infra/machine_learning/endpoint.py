@@ -11,6 +11,7 @@ from aws_cdk import aws_kms as kms
 from aws_cdk import aws_sagemaker as sagemaker
 from constructs import Construct
 
+from ctgcad.assessment import GuidelineName
 from ctgcad.cloud import registry
 from infra.functions import Placement
 from infra.keys import READ, new_log_group
@@ -44,6 +45,7 @@ class HospitalEndpoint(Construct):
         construct_id: str,
         *,
         hospital_id: str,
+        guideline: GuidelineName,
         operations: ModelOperations,
         size: EndpointSize,
         key: kms.IKey,
@@ -54,7 +56,7 @@ class HospitalEndpoint(Construct):
         self.endpoint_name = f"ctgcad-{hospital_id}"
         log_name = f"/aws/sagemaker/Endpoints/{self.endpoint_name}"
         log = new_log_group(self, "Log", placement.log_key, placement.log_days, log_name)
-        model = self._model(operations, key, log_name, placement.role_path)
+        model = self._model(operations, key, log_name, placement.role_path, guideline)
         endpoint = self._endpoint(model, size, key)
         endpoint.node.add_dependency(log)
         if size.is_autoscaled:
@@ -84,7 +86,12 @@ class HospitalEndpoint(Construct):
         )
 
     def _model(
-        self, operations: ModelOperations, key: kms.IKey, log_name: str, role_path: str
+        self,
+        operations: ModelOperations,
+        key: kms.IKey,
+        log_name: str,
+        role_path: str,
+        guideline: GuidelineName,
     ) -> sagemaker.CfnModel:
         image = serving_image(Stack.of(self).region)
         role = role_with(
@@ -106,7 +113,7 @@ class HospitalEndpoint(Construct):
             primary_container=sagemaker.CfnModel.ContainerDefinitionProperty(
                 image=image.uri,
                 model_data_url=self._archive_url(operations),
-                environment=CONTAINER_ENVIRONMENT,
+                environment=CONTAINER_ENVIRONMENT | {"GUIDELINE": guideline},
             ),
         )
 

@@ -1,11 +1,13 @@
-"""The formats in which a caller may ask for its assessments."""
+"""The formats and guidelines in which a caller may ask for its assessments."""
 
 import json
+import re
 from collections.abc import Sequence
 from http import HTTPStatus
 
-from ctgcad.assessment import Assessment
+from ctgcad.assessment import Assessment, GuidelineName
 from ctgcad.fhir import FHIR_CONTENT_TYPE, to_bundle
+from ctgcad.guidelines import parse_guideline
 from sagemaker_jobs.serving.responses import JSON, RefusalError
 from sagemaker_jobs.serving.traces import Trace
 
@@ -18,6 +20,7 @@ _OFFERED = {
     "application/*": JSON,
     "*/*": JSON,
 }
+_GUIDELINE_ATTRIBUTE = re.compile(r"(?:^|[,;\s])guideline\s*=\s*([^,;\s]*)", re.IGNORECASE)
 
 
 def choose_format(accept: str) -> str:
@@ -34,6 +37,12 @@ def choose_format(accept: str) -> str:
     return max(choices, key=lambda choice: choice[0])[1]
 
 
+def choose_guideline(custom_attributes: str) -> GuidelineName | None:
+    """From the one header of a caller's own that SageMaker passes on. Other attributes are the caller's."""
+    found = _GUIDELINE_ATTRIBUTE.search(custom_attributes)
+    return parse_guideline(found[1]) if found else None
+
+
 def encode_answer(assessments: Sequence[Assessment], trace: Trace, content_type: str) -> str:
     if content_type == FHIR_CONTENT_TYPE:
         return json.dumps(to_bundle(assessments, subject=trace.patient, effective_time=trace.ended_at))
@@ -42,10 +51,15 @@ def encode_answer(assessments: Sequence[Assessment], trace: Trace, content_type:
     first, *others = assessments
     # One object has room for one fetus, and another's pathological trace must not pass unseen.
     unseen = [
-        f"Fetus {other.fetus} is {other.figo.category}; send Accept: {JSON_LINES} for its assessment."
+        f"Fetus {other.fetus} is {_categories(other)}; send Accept: {JSON_LINES} for its assessment."
         for other in others
     ]
     return first.model_copy(update={"warnings": [*first.warnings, *unseen]}).model_dump_json()
+
+
+def _categories(assessment: Assessment) -> str:
+    figo, guideline = assessment.figo.category, assessment.other_guideline
+    return f"{figo} by FIGO, and {guideline.label} by {guideline.title}" if guideline else figo
 
 
 def _weight(parameters: Sequence[str]) -> float:

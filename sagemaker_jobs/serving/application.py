@@ -8,9 +8,10 @@ from http import HTTPStatus
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from ctgcad.assessing import assess_fetuses
+from ctgcad.assessment import GuidelineName
 from ctgcad.errors import CtgError
 from ctgcad.inference import RiskModel
-from sagemaker_jobs.serving.answers import choose_format, encode_answer
+from sagemaker_jobs.serving.answers import choose_format, choose_guideline, encode_answer
 from sagemaker_jobs.serving.responses import RefusalError, Response, as_runtime_response, error_response
 from sagemaker_jobs.serving.traces import decode_request
 
@@ -24,8 +25,10 @@ logger = logging.getLogger(__name__)
 
 
 class Application:
-    def __init__(self, model: RiskModel) -> None:
+    def __init__(self, model: RiskModel, guideline: GuidelineName | None = None) -> None:
+        """`guideline` is for callers who ask for none."""
         self._model = model
+        self._guideline = guideline
         self._identity = model.identity.model_dump_json()
         # Bounds a worker's memory, and a network's interpreter serves one caller at a time.
         self._assessing = threading.Lock()
@@ -52,9 +55,11 @@ class Application:
         try:
             body = _read_body(environ)
             answer_type = choose_format(environ.get("HTTP_ACCEPT", ""))
+            in_header = choose_guideline(environ.get("HTTP_X_AMZN_SAGEMAKER_CUSTOM_ATTRIBUTES", ""))
             with self._assessing:
                 trace = decode_request(body, environ.get("CONTENT_TYPE", ""))
-                assessments = assess_fetuses(trace.recording, model=self._model)
+                guideline = trace.guideline or in_header or self._guideline
+                assessments = assess_fetuses(trace.recording, model=self._model, guideline=guideline)
             return Response(HTTPStatus.OK, encode_answer(assessments, trace, answer_type), answer_type)
         except RefusalError as error:
             return error_response(error.status, str(error))

@@ -6,7 +6,10 @@ A model that cannot be loaded stops the server, so SageMaker keeps the one that 
 import os
 from pathlib import Path
 
+from ctgcad.guidelines import parse_guideline
 from ctgcad.inference import load_model
 from sagemaker_jobs.serving.application import Application
 
-application = Application(load_model(Path(os.environ["SM_MODEL_DIR"]) / "model"))
+application = Application(
+    load_model(Path(os.environ["SM_MODEL_DIR"]) / "model"), parse_guideline(os.environ.get("GUIDELINE"))
+)

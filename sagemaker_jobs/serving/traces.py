@@ -11,6 +11,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from pydantic_core import from_json
 
 from ctgcad import formats
+from ctgcad.assessment import GuidelineName
 from ctgcad.clinical import ClinicalContext
 from ctgcad.cloud import wire
 from ctgcad.errors import CtgError, describe_invalid
@@ -31,6 +32,7 @@ class Trace:
     recording: Recording
     patient: str | None = None
     ended_at: datetime | None = None
+    guideline: GuidelineName | None = None
 
 
 class _JsonRequest(BaseModel):
@@ -48,6 +50,7 @@ class _JsonRequest(BaseModel):
     context: Annotated[ClinicalContext, Field(strict=False)] | None = None
     patient: str | None = Field(default=None, max_length=200)
     ended_at: Annotated[AwareDatetime, Field(strict=False)] | None = None
+    guideline: GuidelineName | None = None
 
 
 def decode_request(body: bytes, content_type: str) -> Trace:
@@ -100,7 +103,7 @@ def _decode_json(body: bytes) -> Trace:
     recording = Recording.from_channels(
         request.recording_id or UNNAMED, **channels, context=request.context or ClinicalContext()
     )
-    return Trace(recording, request.patient, request.ended_at)
+    return Trace(recording, request.patient, request.ended_at, request.guideline)
 
 
 def _decode_export(body: bytes) -> Trace:

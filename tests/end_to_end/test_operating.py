@@ -106,7 +106,9 @@ def test_redrive_replays_what_ran_out_of_retries_while_the_rest_went_on(platform
 
     assert result.returncode == 0, result.stderr
     for recording_id in ids:
-        assert traffic.stored_assessments(north, recording_id, "labour") == assess_fetuses(LABOUR)
+        assert traffic.stored_assessments(north, recording_id, "labour") == assess_fetuses(
+            LABOUR, guideline="figo"
+        )
     assert traffic.objects(platform, north.resources.quarantine_bucket) == {}
 
 

@@ -69,7 +69,9 @@ def test_a_growing_export_is_assessed_live_pages_once_and_ends_as_the_whole_file
     finally:
         north.agent.stop()
 
-    assert traffic.stored_assessments(north, recording_id, path.stem) == assess_fetuses(read(path))
+    assert traffic.stored_assessments(north, recording_id, path.stem) == assess_fetuses(
+        read(path), guideline="figo"
+    )
     assert [alert["bed"] for alert in pager() if alert["kind"] == "pathological"] == ["7"]
     assert other_pager() == []
     assert south.call_api("GET", f"/v1/recordings/{recording_id}").status_code == 404
@@ -115,7 +117,9 @@ def test_an_undecodable_record_is_set_aside_whole_and_those_behind_it_go_on(plat
     assert "not JSON" in causes[damaged[0]]
     assert "samples" in causes[damaged[1]]
     assert "format_version: 9" in causes[damaged[2]]
-    assert traffic.stored_assessments(south, recording_id, "labour") == assess_fetuses(LABOUR)
+    assert traffic.stored_assessments(south, recording_id, "labour") == assess_fetuses(
+        LABOUR, guideline="nice"
+    )
 
 
 def test_inbox_files_are_back_loaded_as_history_and_an_unreadable_one_gets_its_cause(
@@ -133,7 +137,9 @@ def test_inbox_files_are_back_loaded_as_history_and_an_unreadable_one_gets_its_c
 
     (found,) = traffic.get(south, f"/v1/recordings?patient={patient}")["recordings"]
     assert found["is_history"]
-    assert traffic.stored_assessments(south, found["recording_id"], path.stem) == assess_fetuses(read(path))
+    assert traffic.stored_assessments(south, found["recording_id"], path.stem) == assess_fetuses(
+        read(path), guideline="nice"
+    )
     assert pager() == []
     assert sorted(traffic.version_keys(platform, inbox)) == ["minutes.csv", "minutes.csv.error.txt"]
 
@@ -153,7 +159,9 @@ def test_a_handler_that_dies_after_its_first_call_is_retried(platform, north, fu
     recording_id = traffic.stream(platform, north, LABOUR)
 
     assert deaths
-    assert traffic.stored_assessments(north, recording_id, "labour") == assess_fetuses(LABOUR)
+    assert traffic.stored_assessments(north, recording_id, "labour") == assess_fetuses(
+        LABOUR, guideline="figo"
+    )
 
 
 def test_the_gateway_wants_a_signature_for_the_api_and_a_session_for_the_board(platform, north):

@@ -57,6 +57,7 @@ def with_entry(hospital):
         ({"certificate_authority": "absent.pem"}, "absent.pem: No such file"),
         ({"certificate_authority": "deployment.toml"}, "no certificate in PEM form"),
         ({"sizes": {"denoise_concurrency": 1}}, "sizes.denoise_concurrency"),
+        ({"guideline": "acog"}, "'figo', 'nice', 'nice-2022' or 'nichd'"),
         ({"share_for_reserch": True}, "share_for_reserch: not a setting"),
     ],
 )

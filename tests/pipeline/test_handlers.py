@@ -116,6 +116,17 @@ def test_with_the_endpoint_down_the_rules_still_alert_and_risk_follows_later(war
     assert ward.pages() == []
 
 
+@pytest.mark.parametrize("is_down", [False, True])
+def test_the_hospitals_guideline_is_stored_with_or_without_the_endpoint(ward, endpoint, is_down):
+    ward.reconfigure(GUIDELINE="nichd")
+    endpoint.is_down = is_down
+    chunks = chunks_of(LABOUR, size=9600, is_history=True)
+    ward.send(*chunks)
+    [stored] = ward.current(chunks)
+    assert (stored.guideline.name, stored.model is None) == ("nichd", is_down)
+    assert stored.guideline == ctgcad.assess(LABOUR, guideline="nichd").guideline
+
+
 def test_an_undecodable_record_is_set_aside_whole_and_the_rest_go_on(ward):
     chunks = chunks_of(LABOUR, size=9600)
     ward.send(chunks[0], b"\xffnot ours", chunks[1])

@@ -29,6 +29,11 @@ def test_every_container_is_isolated_and_only_the_snapshot_has_a_network(templat
     assert len(jobs["Snapshot"]["NetworkConfig"]["VpcConfig"]["Subnets"]) == 2
 
 
+def test_each_endpoint_defaults_to_its_hospitals_guideline(templates):
+    containers = [each.properties["PrimaryContainer"] for each in templates.of_type("AWS::SageMaker::Model")]
+    assert [container["Environment"]["GUIDELINE"] for container in containers] == ["figo", "nice"]
+
+
 def test_only_a_hospitals_own_callers_reach_it_and_only_through_its_interface(templates):
     policies = {
         each.name: each.properties["PolicyDocument"] for each in templates.of_type("AWS::IAM::ManagedPolicy")

@@ -44,6 +44,37 @@ def test_json_gets_the_librarys_answer(client, labour):
     assert expected.risk.probability is not None
 
 
+@pytest.mark.parametrize(
+    ("fields", "attributes", "name"),
+    [
+        ({}, "", "nice"),
+        ({}, "trace=17, old-guideline=x", "nice"),
+        ({}, "trace=17;guideline=nichd", "nichd"),
+        ({"guideline": "figo"}, "guideline=nichd", "figo"),
+    ],
+)
+def test_a_caller_may_ask_for_another_guideline_than_the_hospitals(labour, fields, attributes, name):
+    response = Client(Application(ctgcad.load_model(), "nice")).post(
+        "/invocations",
+        json=as_request(labour, **fields),
+        headers={"X-Amzn-SageMaker-Custom-Attributes": attributes},
+    )
+    assert assessments(response) == [ctgcad.assess(labour, guideline=name)]
+
+
+@pytest.mark.parametrize(("fields", "attributes"), [({"guideline": "acog"}, ""), ({}, "guideline=acog")])
+def test_an_unknown_guideline_is_refused(client, fields, attributes):
+    headers = {"X-Amzn-SageMaker-Custom-Attributes": attributes}
+    response = client.post("/invocations", json={"fhr": [140], **fields}, headers=headers)
+    assert response.status_code == 400
+    assert response.json["error"].startswith("guideline: ") and "nichd" in response.json["error"]
+
+
+def test_the_other_twin_is_named_by_both_guidelines(client, twins):
+    (first,) = assessments(send(client, as_request(twins, guideline="nice")))
+    assert "Fetus 2 is pathological by FIGO, and Pathological by NICE NG229;" in first.warnings[-1]
+
+
 @pytest.mark.parametrize("no_signal", [0, -1, float("nan")])
 def test_every_mark_for_no_signal_means_the_same(client, labour, no_signal):
     request = as_request(labour)

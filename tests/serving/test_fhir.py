@@ -51,6 +51,17 @@ def test_the_resources_carry_the_assessment(assessment):
     assert {(item.subject.identifier.value, item.note[-1].text) for item in read} == {("abc", NOTICE)}
 
 
+def test_another_guideline_adds_an_observation_beside_figos(labour):
+    assessment = ctgcad.assess(labour, guideline="nichd")
+    figo, *_, nichd = read = resources(to_bundle([assessment]))
+    assert (len(read), figo.interpretation[0].coding[0].code) == (5, "AA")
+    assert nichd.code.text == "CTG classification (NICHD 2008)"
+    value = nichd.valueCodeableConcept.coding[0]
+    assert (value.code, value.display, nichd.interpretation[0].coding[0].code) == ("II", "Category II", "A")
+    assert [note.text for note in nichd.note] == [*assessment.guideline.reasons, *assessment.warnings, NOTICE]
+    assert len(resources(to_bundle([ctgcad.assess(labour, guideline="figo")]))) == 4
+
+
 def test_the_library_can_refuse(assessment):
     bundle = to_bundle([assessment])
     del bundle["entry"][3]["resource"]["subject"]

@@ -43,7 +43,7 @@ def test_it_answers_with_only_what_its_image_holds(serving_archive, serving_imag
                 *("--bind", f"fd://{listener.fileno()}", variables["SAGEMAKER_SERVING_MODULE"]),
             ],
             cwd=tmp_path,
-            env=serving_image.environment(**variables),
+            env=serving_image.environment(**variables, GUIDELINE="nice"),
             pass_fds=[listener.fileno()],
         )
     with server:
@@ -52,7 +52,7 @@ def test_it_answers_with_only_what_its_image_holds(serving_archive, serving_imag
             export_status, _ = post(url, b"time_s,fhr\n0,140\n0.25,141\n", "text/csv")
         finally:
             server.terminate()
-    assert answer == (200, ctgcad.assess(labour).model_dump(mode="json"))
+    assert answer == (200, ctgcad.assess(labour, guideline="nice").model_dump(mode="json"))
     assert export_status == 200
 
 

@@ -71,6 +71,7 @@ class Answer:
 class Hospital:
     def __init__(self, environment):
         self.id = environment["HOSPITAL_ID"]
+        self.guideline = "figo"
         session = _aws()
         self.s3, self.sqs = session.client("s3"), session.client("sqs")
         self.bucket = f"{self.id}-ward-images"
@@ -123,7 +124,7 @@ class Hospital:
     def _assess(self, recording_id):
         state = recordings.load_state(self.db, recording_id)
         window = recordings.load_for_analysis(self.db, state)
-        assessments = ctgcad.assess_fetuses(window)
+        assessments = ctgcad.assess_fetuses(window, guideline=self.guideline)
         with self.db.transaction():
             save_assessments(self.db, state, assessments, is_complete=True)
             alerts.update_fetal_alerts(self.db, state, assessments)

@@ -66,6 +66,25 @@ def test_json_is_the_librarys_assessment_of_each_fetus(analyze, export):
     assert [each.fetus for each in expected] == [1, 2]
 
 
+def test_a_guideline_is_added_to_the_json_and_changes_nothing_else(analyze, export):
+    file = export(labour("late-decelerations", 25))
+    plain, by_nice = (json.loads(analyze(file, "--json", *more)[1]) for more in ([], ["--guideline", "nice"]))
+    assert by_nice["guideline"]["name"] == "nice" and "decelerations" in by_nice["guideline"]["reasons"][0]
+    assert by_nice | {"guideline": None} == plain
+
+
+@pytest.mark.parametrize(
+    ("scenario", "first", "second"),
+    [
+        ("normal", "CATEGORY I (NICHD 2008)", "NORMAL (FIGO 2015)"),
+        ("bradycardia", "PATHOLOGICAL (FIGO 2015)", "CATEGORY II (NICHD 2008)"),
+    ],
+)
+def test_the_guideline_leads_unless_figo_alone_is_pathological(analyze, export, scenario, first, second):
+    _, output, _ = analyze(export(labour(scenario, 36)), "--guideline", "nichd")
+    assert re.findall(r"^  (?:Trace|Also) +(.+)", output, re.MULTILINE) == [first, second]
+
+
 def test_until_uses_no_later_sample(analyze, export):
     recording = labour("bradycardia", 36)
     early = analyze(export(recording), "--json", "--until", 1500)
@@ -105,6 +124,7 @@ def test_bad_files_get_a_line_each_and_do_not_stop_the_others(analyze, export, t
         (["--until", "-1"], "--until"),
         (["--until", "nan"], "--until"),
         (["--json", "--fhir"], "not both"),
+        (["--guideline", "acog"], "not one of figo, nice"),
         (["--model", "absent"], "absent"),
         (["--report", "out.docx"], "must end in"),
         (["--report", "absent/out.pdf"], "no folder"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctgcad.cloud.database import silence
-from tests.ward.hospital import LOST_AFTER_COLLAPSE, labour, twins
+from tests.ward.hospital import LOST_AFTER_COLLAPSE, figo, finding, labour, twins
 
 
 def beds_of(hospital):
@@ -32,6 +32,17 @@ def test_beds_are_sorted_by_concern_and_then_by_label(hospital):
         ("10", "normal"),
         ("ended", "ended"),
     ]
+
+
+def test_a_bed_is_sorted_by_the_graver_of_figo_and_the_hospitals_guideline(hospital):
+    hospital.guideline = "nice"
+    ids = {bed: hospital.admit(labour("normal", 20), bed) for bed in "123"}
+    hospital.rewrite(ids["2"], figo=figo("suspicious", finding("suspicious", "Repetitive decelerations.")))
+    red = {"category": "pathological", "severity": "pathological", "reasons": ["Red."]}
+    hospital.rewrite(ids["3"], guideline={"name": "nice", "title": "NICE NG229"} | red)
+    assert beds_of(hospital) == [("3", "pathological"), ("2", "suspicious"), ("1", "normal")]
+    shown = hospital.get("/v1/beds")["beds"][1]["fetuses"][0]["guideline"]
+    assert (shown["name"], shown["category"]) == ("nice", "normal")
 
 
 def test_high_risk_lifts_a_normal_trace(hospital):

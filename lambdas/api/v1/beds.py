@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Literal, TypeAlias, get_args
 
 from ctgcad.alerting import PRIORITIES, Priority, danger_last_seen
-from ctgcad.assessment import NOTICE, Assessment, Figo, MaskedSpan, Risk
+from ctgcad.assessment import NOTICE, Assessment, Figo, Guideline, MaskedSpan, Risk
 from ctgcad.cloud.database import Connection, browsing
 from ctgcad.cloud.database.browsing import Row
 from ctgcad.cloud.database.silence import AGENT_SILENT_AFTER
@@ -38,6 +38,8 @@ class FetusState(View):
 
     fetus: int
     figo: Figo
+    guideline: Guideline | None
+    """By the hospital's guideline. The bed's `concern` follows the graver of this and `figo`."""
     danger_last_seen: str | None
     """The collapse or pathological pattern that the trace showed last, even if the signal has since gone."""
     baseline_bpm: float | None
@@ -160,6 +162,7 @@ def _fetus_state(assessment: Assessment, strip_start_s: float) -> FetusState:
     return FetusState(
         fetus=assessment.fetus,
         figo=assessment.figo,
+        guideline=assessment.guideline,
         danger_last_seen=danger_last_seen(assessment),
         baseline_bpm=assessment.baseline_bpm,
         risk=assessment.risk,
@@ -174,6 +177,7 @@ def _concern(recording: Recording, found: assessments.Assessments, alerts: Seque
     if recording.has_ended:
         return "ended"
     categories = {assessment.figo.category for assessment in found.assessments}
+    categories |= {each.guideline.severity for each in found.assessments if each.guideline}
     urgent_kinds = {alert.kind for alert in alerts if alert.priority == "urgent"}
     is_in_danger = "pathological" in categories or any(map(danger_last_seen, found.assessments))
     if is_in_danger or urgent_kinds - {"high_risk"}:
