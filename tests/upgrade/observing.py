@@ -56,15 +56,23 @@ def _values(series):
     return np.nan_to_num(np.array(series["values"], dtype=float))
 
 
+def list_versions(cloud):
+    """The bucket, key and version of every object, old versions included."""
+    s3 = cloud.client("s3")
+    return {
+        (bucket["Name"], each["Key"], each["VersionId"])
+        for bucket in s3.list_buckets()["Buckets"]
+        for page in s3.get_paginator("list_object_versions").paginate(Bucket=bucket["Name"])
+        for each in page.get("Versions", [])
+    }
+
+
 def read_buckets(cloud):
-    """Every version of every object, by its bucket, key and version."""
-    s3, objects = cloud.client("s3"), {}
-    for bucket in [each["Name"] for each in s3.list_buckets()["Buckets"]]:
-        for page in s3.get_paginator("list_object_versions").paginate(Bucket=bucket):
-            for key, version in [(each["Key"], each["VersionId"]) for each in page.get("Versions", [])]:
-                body = s3.get_object(Bucket=bucket, Key=key, VersionId=version)["Body"].read()
-                objects[bucket, key, version] = body
-    return objects
+    get = cloud.client("s3").get_object
+    return {
+        (bucket, key, version): get(Bucket=bucket, Key=key, VersionId=version)["Body"].read()
+        for bucket, key, version in list_versions(cloud)
+    }
 
 
 def read_tables(cloud):

@@ -10,7 +10,14 @@ from ctgcad.formats import wfdb
 from ctgcad.formats.writers import encode_csv
 from ctgcad.simulator import simulate
 from tests.upgrade.cloud import HOSPITAL_ID, Cloud
-from tests.upgrade.observing import read_buckets, read_folder, read_tables, subscribe_pager, view_api
+from tests.upgrade.observing import (
+    list_versions,
+    read_buckets,
+    read_folder,
+    read_tables,
+    subscribe_pager,
+    view_api,
+)
 from tests.upgrade.versions import TODAY
 from tests.upgrade.ward import DELIVERED, DURING_MIGRATION, ONLY_IN_SPOOL, RECOVERING, UNDER_WAY, Ward
 
@@ -76,7 +83,6 @@ class Upgrade:
             api=view_api(cloud),
             pages=self._pages(),
             waiting=cloud.waiting(),
-            objects=read_buckets(cloud),
             audit=self._read_audit_log(self._release),
             templates=cloud.templates[TODAY],
         )
@@ -143,9 +149,9 @@ class Upgrade:
         seen.bundled_analysis = self._analyze(TODAY, bundled)
         cloud.ctgcad(TODAY, "train", self._archive, "--output", folder / "retrained")
         seen.trained_on = json.loads((folder / "retrained/model.json").read_text())["model"]["trained_on"]
-        cloud.ctgcad(TODAY, "pull", self._archive, "--parquet")
+        cloud.ctgcad(TODAY, "pull", self._archive)
         seen.archive = read_folder(self._archive)
-        seen.before_rebuild = read_buckets(cloud)
+        seen.before_rebuild = list_versions(cloud)
         cloud.ctgcad(TODAY, "rebuild", *_HOSPITAL, "--recording", self._id_of(DELIVERED))
         cloud.work()
         seen.objects, seen.tables = read_buckets(cloud), read_tables(cloud)

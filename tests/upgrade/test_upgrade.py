@@ -261,7 +261,7 @@ def test_a_pulled_archive_trains_a_model_and_catches_up(released, research):
 
 def test_every_released_object_stays_and_the_clean_archive_can_be_rebuilt(released, research):
     assert [key for key, body in released.objects.items() if research.objects.get(key) != body] == []
-    rebuilt = [key for _, key, _ in research.objects.keys() - research.before_rebuild.keys()]
+    rebuilt = [key for _, key, _ in research.objects.keys() - research.before_rebuild]
     recording_id = released.api.of(DELIVERED)["recording"]["recording_id"]
     assert {key.rpartition(".")[2] for key in rebuilt if recording_id in key} >= {"hea", "dat", "png"}
 
