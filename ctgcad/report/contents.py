@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
-import numpy as np
-
+from ctgcad.alerting.replay import live_assessments
 from ctgcad.assessing import assess_fetuses
 from ctgcad.assessment import Assessment
 from ctgcad.images import scalogram_png
 from ctgcad.inference import RiskModel
 from ctgcad.interpretation import interpret
-from ctgcad.recording import ANALYSIS_WINDOW_S, Recording
+from ctgcad.recording import Recording
 from ctgcad.report.summary import format_duration
 from ctgcad.report.view import Trace, TrendPoint, trace_between, trend_step_s
 
@@ -34,12 +34,8 @@ class Contents:
 
 def gather(recording: Recording, assessments: list[Assessment], model: RiskModel) -> Contents:
     readings = interpret(recording)
-    step_s = trend_step_s(recording.end_s)
-    earlier = [
-        assessment
-        for time_s in np.arange(step_s, recording.end_s, step_s)
-        for assessment in assess_fetuses(recording.between(time_s - ANALYSIS_WINDOW_S, time_s), model=model)
-    ]
+    moments = live_assessments(recording, trend_step_s(recording.end_s), partial(assess_fetuses, model=model))
+    earlier = [each for moment in moments for each in moment if each.duration_s < recording.end_s]
     return Contents(
         name="".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in recording.recording_id),
         start_time=recording.start_time and recording.start_time.replace(tzinfo=None),

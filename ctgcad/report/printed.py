@@ -16,7 +16,7 @@ from ctgcad.errors import CtgError
 from ctgcad.report.canvas import FAINT, INK, MARGIN_CM, PLOT_LEFT_CM, RULE, SOFT_INK, Canvas, Section
 from ctgcad.report.contents import Contents
 from ctgcad.report.printed_paper import paper_section
-from ctgcad.report.summary import classifications, summarise
+from ctgcad.report.summary import classifications, headline, summarise
 
 _A4_LANDSCAPE_CM = (29.7, 21.0)
 _PDF_STRIP_MINUTES = 25
@@ -116,13 +116,14 @@ def _reading_sections(contents: Contents, width_cm: float) -> Iterator[Section]:
 
 def _band(assessment: Assessment) -> Section:
     lead = classifications(assessment)[0]
-    sign, fill, ink, _ = _CATEGORIES[lead.severity]
+    words, severity = headline(assessment, lead)
+    sign, fill, ink, _ = _CATEGORIES[severity]
     fetus = f"Fetus {assessment.fetus} of {assessment.fetus_count}, " if assessment.fetus_count > 1 else ""
     model = f", model {assessment.model.name} {assessment.model.version}" if assessment.model else ""
 
     def draw(canvas: Canvas, top: float) -> None:
         canvas.box(MARGIN_CM, canvas.right_cm, top, top + 1.05, fill)
-        canvas.text(MARGIN_CM + 0.4, top + 0.56, f"{sign}  {lead.label}", 16, ink, weight="bold")
+        canvas.text(MARGIN_CM + 0.4, top + 0.56, f"{sign}  {words}", 16, ink, weight="bold")
         canvas.text(canvas.right_cm - 0.4, top + 0.55, f"{fetus}{lead.title}{model}", 9, ink, ha="right")
 
     return Section(1.3, draw)

@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from ctgcad.assessment import Assessment, Guideline, Quality
+from ctgcad.alerting import danger_last_seen
+from ctgcad.assessment import Assessment, Category, Guideline, Quality
 from ctgcad.guidelines import classify
 
 MASK_NAMES = {
@@ -27,11 +28,16 @@ class Summary:
 
 def summarise(assessment: Assessment) -> Summary:
     fetus = f", fetus {assessment.fetus} of {assessment.fetus_count}" if assessment.fetus_count > 1 else ""
+    figo = assessment.figo
+    advice = [text for text, finding in zip(figo.reasons, figo.findings, strict=True) if finding.is_advisory]
+
+    def classified(each: Guideline) -> list[str]:
+        words, _ = headline(assessment, each)
+        return [f"{words.upper()} ({each.title})", *(text for text in each.reasons if text not in advice)]
+
     rows = [
-        *(
-            (label, [f"{each.label.upper()} ({each.title})", *each.reasons])
-            for label, each in zip(("Trace", "Also"), classifications(assessment), strict=False)
-        ),
+        *zip(("Trace", "Also"), map(classified, classifications(assessment)), strict=False),
+        ("Caution", advice),
         ("Heart rate", [_heart_rate(assessment)]),
         (f"Last {_RECENT_MINUTES} min", [_recent_events(assessment)]),
         ("Contractions", [_contractions(assessment)]),
@@ -49,6 +55,16 @@ def classifications(assessment: Assessment) -> list[Guideline]:
     if chosen is None:
         return [figo]
     return [figo, chosen] if figo.severity == "pathological" != chosen.severity else [chosen, figo]
+
+
+def headline(assessment: Assessment, classification: Guideline) -> tuple[str, Category]:
+    """The category's name, and how grave to make it look. Neither is calmer than the findings."""
+    label, severity = classification.label, classification.severity
+    if severity == "uninterpretable" and danger_last_seen(assessment):
+        return f"{label}, last seen pathological", "pathological"
+    if severity == "normal" and any(finding.is_advisory for finding in assessment.figo.findings):
+        return f"{label}, caution", "suspicious"
+    return label, severity
 
 
 def format_duration(duration_s: float) -> str:

@@ -12,11 +12,12 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import ctgcad
-from ctgcad.assessment import NOTICE
+from ctgcad.assessment import NOTICE, Figo
 from ctgcad.report import printed
-from ctgcad.report.summary import format_probability
+from ctgcad.report.contents import gather
+from ctgcad.report.summary import format_probability, summarise
 from ctgcad_cli.main import run
-from tests.ward.hospital import labour, twins
+from tests.ward.hospital import LOST_AFTER_COLLAPSE, figo, finding, labour, twins
 
 expect.set_options(timeout=60_000)
 
@@ -95,6 +96,27 @@ def test_until_uses_no_later_sample(analyze, export):
 def test_a_short_trace_gets_no_risk_and_says_why(analyze, export):
     _, output, _ = analyze(export(labour("normal", 3)))
     assert "UNINTERPRETABLE" in output and re.search(r"Risk +No estimate\. \w+", output)
+
+
+@pytest.mark.parametrize(
+    ("reading", "headline", "label", "band_rgb"),
+    [
+        (LOST_AFTER_COLLAPSE, "UNINTERPRETABLE, LAST SEEN PATHOLOGICAL", "Trace", (179, 32, 44)),
+        (
+            figo("normal", finding("normal", "It rose.", is_advisory=True)),
+            "NORMAL, CAUTION",
+            "Caution",
+            (242, 193, 78),
+        ),
+    ],
+)
+def test_a_report_is_no_calmer_than_its_findings(reading, headline, label, band_rgb):
+    recording = labour("normal", 1)
+    assessment = ctgcad.assess(recording).model_copy(update={"figo": Figo.model_validate(reading)})
+    rows = dict(summarise(assessment).rows)
+    assert rows["Trace"][0].startswith(headline) and reading["reasons"][0] in rows[label]
+    png = printed.render_png(gather(recording, [assessment], ctgcad.load_model()))
+    assert Image.open(io.BytesIO(png)).convert("RGB").getpixel((1000, 125)) == band_rgb
 
 
 def test_fhir_is_a_valid_bundle(analyze, export):

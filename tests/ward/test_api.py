@@ -15,7 +15,11 @@ from openapi_spec_validator import validate
 from PIL import Image
 
 import ctgcad
+from ctgcad.cloud.database.assessments import load_current_assessments
+from ctgcad.interpretation import interpret
+from ctgcad.memory import Memory
 from lambdas.api.calls import audit_subject
+from lambdas.api.v1 import traces
 from lambdas.api.v1.routes import ROUTES
 from tests.ward.hospital import CLINICAL_SYSTEM, labour, twins
 
@@ -157,6 +161,13 @@ def test_the_longest_trace_fits_in_a_lambda_response(hospital):
     longest = hospital.call("GET", f"{base}?start_s=0&end_s=14400")
     assert longest.status == 200 and len(longest.body) < 5_000_000
     assert hospital.call("GET", f"{base}?start_s=0").json["message"].startswith("end_s: may be at most")
+
+
+def test_the_trace_is_read_with_the_memory_of_the_assessments(hospital, monkeypatch):
+    recording_id, given = hospital.admit(labour("normal", 12)), []
+    monkeypatch.setattr(traces, "interpret", lambda each: given.append(each.memory) or interpret(each))
+    hospital.get(f"/v1/recordings/{recording_id}/trace")
+    assert given == [Memory.of(load_current_assessments(hospital.db, recording_id))]
 
 
 def test_the_scalogram_is_a_png_with_its_span(hospital, alerted):

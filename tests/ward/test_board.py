@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.ward.hospital import PASSWORD, Stage, labour, twins
+from tests.ward.hospital import LOST_AFTER_COLLAPSE, PASSWORD, Stage, figo, finding, labour, twins
 
 CM = 96 / 2.54
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -105,6 +105,88 @@ def test_a_lost_signal_is_never_reassuring(hospital, page, open_board):
     expect(page.locator(".figure").first).to_have_text("Risk\N{EN DASH}")
 
 
+def shape_and_colour(band):
+    colour = band.evaluate("band => getComputedStyle(band).backgroundColor")
+    return band.locator(".icon-shape").get_attribute("d"), colour
+
+
+def test_priorities_differ_by_word_shape_and_colour_and_outrank_a_normal_trace(hospital, page, open_board):
+    for bed, priority in enumerate(("technical", "review", "urgent"), start=1):
+        recording_id = hospital.admit(labour("normal", 20), str(bed))
+        hospital.alert(recording_id, "new_kind", priority)
+    open_board()
+    expect(page.locator(".alert .band")).to_have_text(["Urgent", "Review", "Technical"])
+    expect(page.locator(".alert").first).to_contain_text("Bed 3New kind")
+    for looks in zip(*map(shape_and_colour, page.locator(".alert .band").all()), strict=True):
+        assert len(set(looks)) == 3
+    assert "URGENT" in page.title()
+
+    hospital.db.execute("UPDATE alerts SET acknowledged_at = now(), acknowledged_by = 'someone'")
+    page.clock.fast_forward(5000)
+    expect(page.locator(".alerts")).to_be_hidden()
+    expect(page.locator(".bed .band")).to_have_text(["Bed 3Urgent", "Bed 2Review", "Bed 1Normal"])
+    expect(page.locator(".bed .chip")).to_have_text(
+        [f"{word}: new kind (seen)" for word in ("Urgent", "Review", "Technical")]
+    )
+    page.locator(".bed").first.click()
+    expect(page.locator(".bed-top")).to_contain_text("Urgent: new kind")
+
+
+def test_an_escalation_asks_to_be_acknowledged_again(hospital, page, open_board):
+    recording_id = hospital.admit(labour("normal", 12))
+    hospital.alert(recording_id, "signal_loss", "technical")
+    open_board(recording_id)
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.locator(".alerts")).to_be_hidden()
+    hospital.alert(recording_id, "signal_loss", "urgent")
+    page.clock.fast_forward(5000)
+    expect(page.locator(".alert")).to_contain_text("UrgentBed 1Signal loss, escalated")
+    expect(page.locator(".facts").first).to_contain_text(re.compile("Urgent.*Technical.*Escalated at"))
+
+
+def test_a_bed_last_seen_in_danger_is_red_and_says_so_first(hospital, page, open_board):
+    hospital.admit(labour("bradycardia", 36), "1")
+    for bed, age_s in (("2", 0), ("3", 400)):
+        hospital.rewrite(hospital.admit(labour("normal", 20), bed, age_s=age_s), figo=LOST_AFTER_COLLAPSE)
+    hospital.admit(labour("normal", 20), "4", age_s=400)
+    open_board()
+    bands = page.locator(".bed .band")
+    expect(bands).to_contain_text(["Pathological", "Uninterpretable", *["No current reading"] * 2])
+    red, *others = (shape_and_colour(band)[1] for band in bands.all())
+    assert [colour == red for colour in others] == [True, True, False]
+    for index in (1, 2):
+        expect(page.locator(".why").nth(index)).to_have_text(re.compile("^Last seen: 65 bpm"))
+    bands.nth(1).click()
+    assert shape_and_colour(page.locator(".reading .band"))[1] == red
+
+
+def test_an_advisory_finding_takes_away_the_tick(hospital, page, open_board):
+    advice = finding("normal", "The baseline has risen.", is_advisory=True)
+    advised = figo("normal", finding("normal", "No decelerations."), advice)
+    hospital.rewrite(hospital.admit(labour("normal", 20), "1"), figo=advised)
+    hospital.admit(labour("normal", 20), "2")
+    open_board()
+    expect(page.locator(".bed .band")).to_have_text(["Bed 1Normal, caution", "Bed 2Normal"])
+    expect(page.locator(".why").first).to_have_text("The baseline has risen.")
+    tick = page.locator(".bed .band .icon-mark").last.get_attribute("d")
+    assert page.locator(".bed").first.locator(f"[d='{tick}']").count() == 0
+    page.locator(".bed").first.click()
+    expect(page.locator(".reasons li").first).to_contain_text("The baseline has risen.")
+    assert page.locator(f".reading [d='{tick}']").count() == 0
+
+
+def test_a_withheld_risk_gives_its_reason_and_breaks_the_trend(hospital, page, open_board):
+    broken = hospital.admit(labour("normal", 36), "1", every_s=180)
+    hospital.db.execute("UPDATE assessments SET risk_probability = NULL WHERE duration_s = 33 * 60")
+    withheld = {"probability": None, "withheld_because": "The labour is preterm."}
+    hospital.rewrite(hospital.admit(labour("normal", 20), "2"), risk=withheld)
+    open_board()
+    expect(page.locator(".bed").last).to_contain_text("No risk given. The labour is preterm.")
+    card = page.locator(f".bed[href='#{broken}']")
+    assert card.locator(".risk-line").get_attribute("d").count("M") == 2
+    assert card.get_by_role("img", name=re.compile("steady|rising|falling")).count() == 0
+
+
 def test_an_ended_session_clears_the_screen(hospital, page, open_board):
     hospital.admit(labour("normal"))
     open_board()
@@ -124,7 +206,7 @@ def test_acknowledging_records_who_and_everyones_text_stays_text(hospital, page,
     stage.is_down = False
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.locator(".alerts")).to_be_hidden()
-    expect(page.locator(".bed")).to_contain_text("Alert seen")
+    expect(page.locator(".bed")).to_contain_text("(seen)")
     page.goto(f"{stage.url}board#{recording_id}")
     expect(page.locator(".facts").first).to_contain_text(f"by {MARKUP} (staff:midwife)")
     expect(page.locator(".notes")).to_contain_text(MARKUP)

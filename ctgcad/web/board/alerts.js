@@ -1,25 +1,11 @@
 // Alerts that wait for someone, and the record of those that were seen.
 import { fill, fillWhenChanged, html } from "../shared/dom.js";
-import { clockTime, simulatedTag, stateIcon } from "../shared/words.js";
+import { clockTime, inWords, simulatedTag, stateChip, stateLabel } from "../shared/words.js";
 import { bedName } from "./bed-card.js";
+import { byPriority, mostPressingFirst } from "./priorities.js";
 import { ask } from "./server.js";
 
-// The most urgent first.
-const STATE_OF_KIND = {
-  agent_silent: "old",
-  pathological: "pathological",
-  high_risk: "high_risk",
-  bed_silent: "old",
-  signal_loss: "uninterpretable",
-};
-
-function byUrgency(one, other) {
-  const kinds = Object.keys(STATE_OF_KIND);
-  return kinds.indexOf(one.kind) - kinds.indexOf(other.kind) || one.raised_at.localeCompare(other.raised_at);
-}
-
 function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
-  const state = STATE_OF_KIND[alert.kind] ?? "uninterpretable";
   const failure = html("b", { class: "failure", role: "alert" });
   const acknowledge = async () => {
     button.disabled = true;
@@ -37,8 +23,8 @@ function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
     : "Every bed";
   return html(
     "li",
-    { class: "alert", "data-state": state },
-    html("span", { class: "band" }, stateIcon(state)),
+    { class: "alert", "data-state": alert.priority },
+    html("span", { class: "band" }, stateLabel(alert.priority)),
     html(
       "div",
       {},
@@ -46,6 +32,7 @@ function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
         "p",
         {},
         html("b", {}, place),
+        html("span", {}, inWords(alert.kind), alert.replaces_alert_id && ", escalated"),
         html("time", {}, clockTime(alert.raised_at)),
         alert.is_simulated && simulatedTag(),
       ),
@@ -56,7 +43,7 @@ function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
 }
 
 export function showWaitingAlerts(element, alerts, mayAcknowledge, onAcknowledged) {
-  const waiting = alerts.filter((alert) => !alert.acknowledged_at).sort(byUrgency);
+  const waiting = mostPressingFirst(alerts.filter((alert) => !alert.acknowledged_at));
   element.toggleAttribute("hidden", waiting.length === 0);
   fillWhenChanged(element, waiting, () => [
     html(
@@ -65,6 +52,8 @@ export function showWaitingAlerts(element, alerts, mayAcknowledge, onAcknowledge
       html("b", {}, waiting.length),
       waiting.length === 1 ? " alert" : " alerts",
       " to acknowledge",
+      // The list scrolls, so this says what may be out of sight.
+      byPriority(waiting).map(([priority, group]) => stateChip(priority, `${group.length} ${priority}`)),
     ),
     html(
       "ul",
@@ -75,18 +64,20 @@ export function showWaitingAlerts(element, alerts, mayAcknowledge, onAcknowledge
 }
 
 export function showAlertHistory(element, alerts) {
+  const replacedIds = new Set(alerts.map((alert) => alert.replaces_alert_id));
   const entry = (alert) =>
     html(
       "li",
       {},
-      html("p", {}, html("b", {}, `${clockTime(alert.raised_at)} `), alert.text),
+      html("p", {}, stateChip(alert.priority), html("b", {}, ` ${clockTime(alert.raised_at)} `), alert.text),
       html(
         "p",
         { class: "fine-print" },
         alert.acknowledged_at
           ? `Acknowledged at ${clockTime(alert.acknowledged_at)} by ${alert.acknowledged_by}.`
           : "Not acknowledged.",
-        alert.cleared_at && ` Over at ${clockTime(alert.cleared_at)}.`,
+        alert.cleared_at &&
+          ` ${replacedIds.has(alert.alert_id) ? "Escalated" : "Over"} at ${clockTime(alert.cleared_at)}.`,
       ),
     );
   element.hidden = alerts.length === 0;

@@ -1,16 +1,27 @@
 // One bed on the board.
 import { clamp, fill, fillWhenChanged, html, seriesPath, svg } from "../shared/dom.js";
-import { HIGHEST_DRAWN_BPM, HIGHEST_NORMAL_BPM, LOWEST_DRAWN_BPM, LOWEST_NORMAL_BPM } from "../shared/rates.js";
+import {
+  HIGHEST_DRAWN_BPM,
+  HIGHEST_NORMAL_BPM,
+  LOWEST_DRAWN_BPM,
+  LOWEST_NORMAL_BPM,
+} from "../shared/rates.js";
 import { riskCeiling, riskLine, stretchedBox } from "../shared/trend.js";
 import {
   age,
+  clockTime,
+  figoState,
+  inWords,
+  isAdvisory,
   percent,
   probability,
   simulatedTag,
+  stateChip,
   stateLabel,
   stateName,
   worstFirst,
 } from "../shared/words.js";
+import { alertChips, mostPressingFirst } from "./priorities.js";
 
 const STRIP_S = 1800;
 const TREND_S = 3600;
@@ -66,9 +77,9 @@ function stripFrame(plot) {
 }
 
 function riskChange(points, fetus, endS) {
-  const isComparable = (point) =>
-    point.time_s >= endS - TREND_COMPARED_OVER_S && point.risk_probability !== null;
-  const before = points.find(isComparable);
+  // An estimate from before a withheld one says nothing of where the risk is going.
+  const unbroken = points.slice(points.findLastIndex((point) => point.risk_probability === null) + 1);
+  const before = unbroken.find((point) => point.time_s >= endS - TREND_COMPARED_OVER_S);
   if (!before || before === points.at(-1)) return null;
   const change = fetus.risk.probability - before.risk_probability;
   if (Math.abs(change) < CHANGE_WORTH_SHOWING) return ["→", "steady"];
@@ -93,11 +104,11 @@ function figures(bed, fetus, isCurrent) {
         "b",
         { class: `twin fetus-${fetus.fetus}` },
         fetus.fetus,
-        isCurrent && stateLabel(fetus.figo.category),
+        isCurrent && stateLabel(figoState(fetus.figo)),
       ),
     html(
       "span",
-      { class: "figure", title: fetus.risk.withheld_because ?? `Estimated chance of ${fetus.risk.outcome}` },
+      { class: "figure", title: `Estimated chance of ${fetus.risk.outcome}` },
       html("small", {}, "Risk"),
       html(
         "b",
@@ -117,34 +128,58 @@ function figures(bed, fetus, isCurrent) {
   );
 }
 
-function explanation(bed, worst, state) {
+function withheldReason(bed) {
+  const reasons = new Set(bed.fetuses.map(({ risk }) => risk.withheld_because).filter(Boolean));
+  return reasons.size > 0 && html("p", { class: "withheld" }, "No risk given. ", [...reasons].join(" "));
+}
+
+function explanation(bed, worst, state, alerts) {
+  if (headline(state, bed.priority) !== state) {
+    const [alert] = mostPressingFirst(alerts);
+    return [html("b", {}, `At ${clockTime(alert.raised_at)}: `), alert.text];
+  }
   if (!worst) return state === "ended" ? "It was not assessed." : "Waiting for the first assessment.";
   const { findings, category } = worst.figo;
+  const whose = bed.fetuses.length > 1 && html("b", {}, `Fetus ${worst.fetus}: `);
   if (state === "old" || state === "ended") {
-    return [
-      "The last reading was ",
-      html("b", { class: category === "pathological" && "grave" }, stateName(category)),
-      ".",
-    ];
+    if (worst.danger_last_seen) return [whose, lastSeen(worst.danger_last_seen)];
+    return ["The last reading was ", html("b", {}, stateName(category)), "."];
   }
-  const texts = findings.filter((each) => each.category === category).map((each) => each.text);
-  return [bed.fetuses.length > 1 && html("b", {}, `Fetus ${worst.fetus}: `), texts.join(" ")];
+  const told = (isTold) =>
+    findings
+      .filter(isTold)
+      .map((each) => each.text)
+      .join(" ");
+  if (state === "advisory") return [whose, told(isAdvisory)];
+  if (state !== "uninterpretable") return [whose, told((each) => each.category === category)];
+  // The reading puts the last clinical finding first. The band already says that the trace cannot be read.
+  if (worst.danger_last_seen) return [whose, lastSeen(worst.danger_last_seen)];
+  return [whose, told((each) => each.category !== "normal")];
+}
+
+function lastSeen(text) {
+  return [html("b", { class: "grave" }, "Last seen: "), text.replace(/^Last seen: /, "")];
+}
+
+/** What the band says. An open alert takes the place of a category that is calmer than itself. */
+function headline(state, priority) {
+  const isNormal = state === "normal" || state === "advisory";
+  if (priority === "urgent" && (isNormal || state === "suspicious" || state === "starting")) return "urgent";
+  return priority === "review" && isNormal ? "review" : state;
 }
 
 function flags(bed, alerts, state, isCurrent) {
   const isHigh = isCurrent && bed.fetuses.some((fetus) => fetus.risk.high);
-  const unseen = alerts.some((alert) => !alert.acknowledged_at);
-  // Explains why a bed that looks better, or cannot be read, is still near the top.
-  const wasPathological = isCurrent && bed.concern === "pathological" && state !== "pathological";
-  const hasTachysystole = bed.fetuses.some(({ figo }) =>
-    figo.findings.some(({ code }) => code === "tachysystole"),
-  );
+  const advice = isCurrent && bed.fetuses.flatMap(({ figo }) => figo.findings).find(isAdvisory);
+  const isAdviceAlerted = alerts.some(({ priority }) => priority === "review");
+  const isOutranked = headline(state, bed.priority) !== state;
   return [
-    wasPathological && stateLabel("pathological", "Recently pathological"),
-    isHigh && stateLabel("high_risk"),
-    isCurrent && hasTachysystole && stateLabel("suspicious", "Tachysystole"),
-    alerts.length > 0 &&
-      html("span", { class: unseen ? "flag unseen" : "flag" }, unseen ? "Alert" : "Alert seen"),
+    alertChips(alerts),
+    isHigh && stateChip("high_risk"),
+    advice && !isAdviceAlerted && stateChip("advisory", inWords(advice.code)),
+    isOutranked &&
+      bed.fetuses.length === 1 &&
+      html("span", { class: "flag" }, `FIGO ${bed.fetuses[0].figo.category}`),
     bed.fetuses.length > 1 &&
       html("span", { class: "flag" }, bed.fetuses.length === 2 ? "Twins" : "Triplets"),
     bed.recording.is_simulated && simulatedTag(),
@@ -177,7 +212,7 @@ export class BedCard {
     const dataAgeS = recording.data_age_s + sinceS;
     const isCurrent = bed.is_current && bed.assessment_age_s + sinceS <= currentForS;
     const [worst] = worstFirst(bed.fetuses);
-    let state = isCurrent ? worst.figo.category : "old";
+    let state = isCurrent ? figoState(worst.figo) : "old";
     if (bed.concern === "starting" && dataAgeS <= currentForS) state = "starting";
     if (recording.has_ended) state = "ended";
 
@@ -185,13 +220,16 @@ export class BedCard {
     fillWhenChanged(this.#age, ageText, () => ageText);
     if (this.#shown?.bed === bed && this.#shown.state === state) return;
     this.#shown = { bed, state };
-    if (this.element.dataset.state !== state) this.element.dataset.state = state;
-    fillIfDifferent(this.#band, html("h2", {}, bedName(recording.bed)), stateLabel(state));
+    const shown = headline(state, bed.priority);
+    if (this.element.dataset.state !== shown) this.element.dataset.state = shown;
+    this.element.toggleAttribute("data-danger", bed.concern === "pathological" || bed.priority === "urgent");
+    fillIfDifferent(this.#band, html("h2", {}, bedName(recording.bed)), stateLabel(shown));
     fillIfDifferent(this.#flags, flags(bed, alerts, state, isCurrent));
-    fillIfDifferent(this.#why, explanation(bed, worst, state));
+    fillIfDifferent(this.#why, explanation(bed, worst, state, alerts));
     fillIfDifferent(
       this.#figures,
       bed.fetuses.map((fetus) => figures(bed, fetus, isCurrent)),
+      isCurrent && withheldReason(bed),
     );
     fillWhenChanged(this.#strip, [recording.revision, bed.fetuses], () => strip(bed));
   }

@@ -5,12 +5,14 @@ import { age, duration, simulatedTag } from "../shared/words.js";
 import { showAlertHistory } from "./alerts.js";
 import { bedName } from "./bed-card.js";
 import { showClinical } from "./clinical.js";
+import { alertChips } from "./priorities.js";
 import { ask, request, stopwatch } from "./server.js";
 
 export class BedPage {
   #path;
   #mayEdit;
   #title = html("h2", { class: "bed-title" });
+  #openAlerts = html("p", { class: "flags" });
   #status = html("p", { class: "bed-status" }, "Loading.");
   #alerts = html("section", { class: "panel facts", hidden: true });
   #clinical = html("section", { class: "panel facts" });
@@ -36,7 +38,7 @@ export class BedPage {
     this.element = html(
       "div",
       {},
-      html("div", { class: "bed-top" }, back, this.#title, this.#status),
+      html("div", { class: "bed-top" }, back, this.#title, this.#openAlerts, this.#status),
       this.#view.element,
     );
   }
@@ -115,6 +117,8 @@ export class BedPage {
       scalogramKey: isSettled ? recording.revision : Math.floor(Date.now() / 30_000),
       isLive: !recording.has_ended,
     });
+    const open = alerts.filter((alert) => !alert.cleared_at);
+    fillWhenChanged(this.#openAlerts, open, () => alertChips(open));
     showAlertHistory(this.#alerts, alerts);
     const edit = this.#mayEdit ? { place, onSaved: () => this.refresh() } : null;
     showClinical(this.#clinical, details, Math.max(assessments.length, 1), edit);

@@ -32,6 +32,12 @@ function agentWarnings(agent) {
   ].filter(Boolean);
 }
 
+function waitingInTitle(alerts) {
+  const waiting = alerts.filter((alert) => !alert.acknowledged_at);
+  if (waiting.length === 0) return "";
+  return `(${waiting.length}) ${waiting.some((alert) => alert.priority === "urgent") ? "URGENT · " : ""}`;
+}
+
 export class Board {
   #session;
   #onSignedOut;
@@ -179,8 +185,7 @@ export class Board {
 
   #showConnection(hasStopped) {
     const ward = this.#ward;
-    const waitingCount = ward?.alerts.filter((alert) => !alert.acknowledged_at).length;
-    document.title = `${hasStopped ? "NOT UPDATING · " : waitingCount ? `(${waitingCount}) ` : ""}Ward board`;
+    document.title = `${hasStopped ? "NOT UPDATING · " : waitingInTitle(ward?.alerts ?? [])}Ward board`;
     const status = hasStopped ? "Not updating" : ward ? `Live, ${clockTime(ward.now)}` : "Connecting";
     this.#status.classList.toggle("live", ward !== null && !hasStopped);
     fillWhenChanged(this.#status, status, () => status);

@@ -1,14 +1,38 @@
 // One fetus's assessment in words.
 import { html } from "./dom.js";
-import { duration, percent, probability, stateIcon, stateLabel, stateName } from "./words.js";
+import {
+  advisoryFirst,
+  duration,
+  figoState,
+  isAdvisory,
+  percent,
+  probability,
+  showsDanger,
+  stateIcon,
+  stateLabel,
+  stateName,
+} from "./words.js";
 
-function reason(finding, onShow) {
+/** Marks a finding that is graver than the category says: an advisory one, or the last before a loss. */
+function warningFor(finding, category) {
+  if (isAdvisory(finding)) return "advisory";
+  const isClinical = finding.category === "pathological" || finding.category === "suspicious";
+  return category === "uninterpretable" && isClinical && finding.category;
+}
+
+function reason(finding, category, onShow) {
   const minutes = `${Math.floor(finding.start_s / 60)} to ${Math.ceil(finding.end_s / 60)}`;
   const about = { class: "link", title: "Show it on the paper", "data-key": finding.code };
   const button = html("button", { ...about, click: () => onShow(finding) }, `minutes ${minutes}`);
-  // FIGO leaves it out of the category, so it must not pass for one more normal feature.
-  const warning = finding.code === "tachysystole" && [stateIcon("suspicious"), " "];
-  return html("li", { "data-state": warning && "suspicious" }, warning, finding.text, " ", button);
+  const warning = warningFor(finding, category);
+  return html(
+    "li",
+    { "data-state": warning },
+    warning && [stateIcon(warning), " "],
+    finding.text,
+    " ",
+    button,
+  );
 }
 
 function measure(name, value, unit, digits = 0) {
@@ -39,11 +63,14 @@ function riskPart({ risk, figo }) {
 /** `lapse` is null while the assessment holds; else `old` or `ended`, and the category is only recalled. */
 export function readingPanel(assessment, lapse, onShow) {
   const { figo, measures, quality, model } = assessment;
-  const state = lapse ?? figo.category;
+  const state = lapse ?? figoState(figo);
+  const isDanger = lapse !== "ended" && showsDanger(figo);
+  // On a normal trace, the advice matters more than the normal features.
+  const findings = state === "advisory" ? advisoryFirst(figo.findings) : figo.findings;
   const lostS = quality.signal_lost_for_s;
   return html(
     "section",
-    { class: "panel reading", "data-state": state, "data-lapsed": lapse !== null },
+    { class: "panel reading", "data-state": state, "data-lapsed": lapse !== null, "data-danger": isDanger },
     html(
       "h2",
       { class: "band" },
@@ -55,7 +82,7 @@ export function readingPanel(assessment, lapse, onShow) {
     html(
       "ul",
       { class: "reasons" },
-      figo.findings.map((finding) => reason(finding, onShow)),
+      findings.map((finding) => reason(finding, figo.category, onShow)),
     ),
     html(
       "dl",

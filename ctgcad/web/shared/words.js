@@ -3,15 +3,21 @@ import { html, svg } from "./dom.js";
 
 const CIRCLE = "M12 1.5a10.5 10.5 0 1 0 0 21a10.5 10.5 0 0 0 0-21z";
 const SQUARE = "M4 2h16a2 2 0 0 1 2 2v16a2 2 0 0 1-2 2H4a2 2 0 0 1-2-2V4a2 2 0 0 1 2-2z";
+const OCTAGON = "M7.5 1h9L23 7.5v9L16.5 23h-9L1 16.5v-9z";
+const TRIANGLE = "M12 1.5L23.5 22H.5z";
 const STATES = {
-  pathological: ["Pathological", "M7.5 1h9L23 7.5v9L16.5 23h-9L1 16.5v-9z", "M12 6v7.5M12 17.5v.1"],
-  suspicious: ["Suspicious", "M12 1.5L23.5 22H.5z", "M12 9.5v5M12 18.5v.1"],
+  pathological: ["Pathological", OCTAGON, "M12 6v7.5M12 17.5v.1"],
+  suspicious: ["Suspicious", TRIANGLE, "M12 9.5v5M12 18.5v.1"],
   normal: ["Normal", CIRCLE, "M7 12.5l3.5 3.5L17 8.5"],
+  advisory: ["Normal, caution", CIRCLE, "M12 6.5v6.5M12 17.5v.1"],
   uninterpretable: ["Uninterpretable", SQUARE, "M8.5 9a3.5 3.5 0 1 1 5 3.1c-1 .5-1.5 1-1.5 2M12 18v.1"],
   high_risk: ["High risk", "M12 .5L23.5 12L12 23.5L.5 12z", "M12 17V7.5M8.5 11L12 7.5L15.5 11"],
   old: ["No current reading", CIRCLE, "M12 6.5V12l4 2.5"],
   starting: ["Starting", CIRCLE, "M7 12h.1M12 12h.1M17 12h.1"],
   ended: ["Ended", SQUARE, "M7.5 12h9"],
+  urgent: ["Urgent", OCTAGON, "M9 6.5v7M15 6.5v7M9 17.5v.1M15 17.5v.1"],
+  review: ["Review", TRIANGLE, "M12 9.5v5M12 18.5v.1"],
+  technical: ["Technical", SQUARE, "M9.5 6v3M14.5 6v3M7 10h10a5 5 0 0 1-10 0zM12 15v3.5"],
 };
 
 export const MASK_NAMES = {
@@ -22,11 +28,36 @@ export const MASK_NAMES = {
   out_of_range: "Impossible rate",
 };
 
-const WORST_FIRST = ["pathological", "uninterpretable", "suspicious", "normal"];
+const WORST_FIRST = ["pathological", "uninterpretable", "suspicious", "advisory", "normal"];
+
+/** Assessments stored by version 0.1 have no `is_advisory`. */
+export function isAdvisory(finding) {
+  return finding.is_advisory || finding.code === "tachysystole";
+}
+
+export function advisoryFirst(findings) {
+  return [...findings].sort((one, other) => isAdvisory(other) - isAdvisory(one));
+}
+
+/** Also true of a trace that can no longer be read, if it was pathological when last seen. */
+export function showsDanger({ findings }) {
+  return findings.some(({ category }) => category === "pathological");
+}
+
+/** The category, except that a normal trace with an advisory finding gets no tick. */
+export function figoState({ category, findings }) {
+  return category === "normal" && findings.some(isAdvisory) ? "advisory" : category;
+}
+
+/** An alert's kind or a finding's code, which may be one that this page has never heard of. */
+export function inWords(code) {
+  return code[0].toUpperCase() + code.slice(1).replaceAll("_", " ");
+}
 
 /** Twins' assessments, with the one of more concern first. */
 export function worstFirst(assessments) {
-  const rank = ({ figo }) => WORST_FIRST.indexOf(figo.category);
+  const rank = ({ figo }) =>
+    WORST_FIRST.indexOf(figoState(figo)) - (showsDanger(figo) ? WORST_FIRST.length : 0);
   return [...assessments].sort((one, other) => rank(one) - rank(other));
 }
 
@@ -46,6 +77,13 @@ export function stateIcon(state) {
 
 export function stateLabel(state, text = stateName(state)) {
   return html("span", { class: "state", "data-state": state }, stateIcon(state), html("span", {}, text));
+}
+
+/** A label in its own colours, to stand on any background. */
+export function stateChip(state, text) {
+  const label = stateLabel(state, text);
+  label.classList.add("chip");
+  return label;
 }
 
 export function duration(seconds) {
