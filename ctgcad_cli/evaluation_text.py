@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from ctgcad_cli.output import printable
-from sagemaker_jobs.evaluation.evaluating import Report
-from sagemaker_jobs.evaluation.report import OutcomeFigures, Run, TableReport
+from sagemaker_jobs.evaluation.evaluating import TraceReport
+from sagemaker_jobs.evaluation.report import EvaluationRun, OutcomeFigures, TableReport
 from sagemaker_jobs.evaluation.split_by_image import Demonstration
 from sagemaker_jobs.evaluation.ward import Replay
 
 
-def describe(report: Report | TableReport | Demonstration) -> str:
+def describe(report: TraceReport | TableReport | Demonstration) -> str:
     if isinstance(report, Demonstration):
         lines = [*_demonstration(report)]
     elif isinstance(report, TableReport):
@@ -19,14 +19,14 @@ def describe(report: Report | TableReport | Demonstration) -> str:
     return "\n".join(printable(line).rstrip() for line in lines)
 
 
-def _heading(run: Run) -> Iterator[str]:
+def _heading(run: EvaluationRun) -> Iterator[str]:
     how = f"{run.repeats} x {run.folds} folds by record" if run.folds else f"version {run.model_version}"
     yield f"{run.recipe}: {run.method}, {how}{', LABELS SHUFFLED' * run.labels_shuffled}"
     yield f"Settings: {', '.join(f'{name}={value}' for name, value in run.settings.items())}, seed={run.seed}"
     yield f"{run.record_count} records of snapshot {run.snapshot[:12]}; {sum(run.skipped.values())} skipped."
 
 
-def _trace_figures(report: Report) -> Iterator[str]:
+def _trace_figures(report: TraceReport) -> Iterator[str]:
     yield f"{report.withheld_count} end in lost signal (risk withheld); they are scored on their last signal."
     yield "Intervals are 95%. Thresholds come from training records."
     yield ""

@@ -20,7 +20,7 @@ _Principals = Annotated[
 ]
 
 
-class Access(Settings):
+class AccessSettings(Settings):
     """Who may assume each role. An empty list leaves that to the account's own IAM policies."""
 
     operators: _Principals = Field(default=[])
@@ -49,7 +49,7 @@ class DeploymentConfig(Settings):
     transit_gateway_asn: int = Field(default=64512, ge=64512, le=65534)
     alarm_emails: Emails = Field(min_length=1, max_length=50)
     log_days: Literal[30, 90, 365, 731, 2192, 3653] = 365
-    access: Access = Access()
+    access: AccessSettings = AccessSettings()
     account_services: AccountServices = AccountServices()
     database: DatabaseSizes = DatabaseSizes()
     training: TrainingSettings = TrainingSettings()
@@ -102,7 +102,7 @@ class DeploymentConfig(Settings):
 
 
 def load_config(path: Path) -> DeploymentConfig:
-    """Paths in the file count from its own folder."""
+    """Paths in the file are relative to its own folder."""
     try:
         data = path.read_bytes()
         # Notepad and PowerShell write byte-order marks.

@@ -79,7 +79,7 @@ class PythonFunction(Construct):
             code=lambda_code(self),
             layers=layers or None,
             handler=f"lambdas.{module}.handler",
-            # A function has at most two cores, which a pool of threads would only fight over.
+            # A function has at most two cores, so a pool of threads would only compete.
             environment={**environment, "OPENBLAS_NUM_THREADS": "1"},
             role=self.role.without_policy_updates(),
             log_group=log_group,

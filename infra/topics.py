@@ -1,4 +1,4 @@
-"""Encrypted SNS topics and who hears from them."""
+"""Encrypted SNS topics and their subscribers."""
 
 import hashlib
 from collections.abc import Mapping, Sequence

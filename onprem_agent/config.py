@@ -41,10 +41,10 @@ class Source(BaseModel):
     folder: AnchoredPath
     path_pattern: re.Pattern[str] | None = None
     beds: frozenset[str] | None = None
-    """The only bed labels that may leave."""
+    """The only bed labels that may leave the hospital."""
     simulated: bool = False
     history: bool | None = None
-    """Left out, each file's age decides."""
+    """If this is not set, each file's age decides."""
     profile: Profile | None = None
 
     @field_validator("path_pattern")
@@ -92,7 +92,7 @@ class AgentConfig(BaseModel):
 
 
 def load_config(path: Path) -> AgentConfig:
-    """Relative paths in the file count from its own folder."""
+    """Paths in the file are relative to its own folder."""
     data = path.read_bytes()
     try:
         # Notepad and PowerShell write byte-order marks.

@@ -24,7 +24,7 @@ class Pseudonyms:
 
     @property
     def fingerprint(self) -> str:
-        """Tells one key from another, and says nothing else about it."""
+        """Identifies the key without revealing it."""
         return self.derive("fingerprint")[:16]
 
     def of_patient(self, identifier: str) -> str:
@@ -42,7 +42,7 @@ def load_key(path: Path, expected_fingerprint: str | None) -> Pseudonyms:
         )
         raise CtgError(f"{path}: the pseudonym key is missing; {remedy}")
     if os.name == "posix" and path.stat().st_mode & 0o077:
-        raise CtgError(f"{path}: other users can reach the pseudonym key; run chmod 600 on it")
+        raise CtgError(f"{path}: other users can access the pseudonym key; run chmod 600 on it")
     match = re.fullmatch(rf"{_KEY_PREFIX}([0-9a-f]{{64}})\s*".encode(), path.read_bytes())
     if not match:
         raise CtgError(f"{path}: this is not a pseudonym key of this version; restore it from its backup")
@@ -56,7 +56,7 @@ def load_key(path: Path, expected_fingerprint: str | None) -> Pseudonyms:
 
 
 def load_or_make_key(path: Path, expected_fingerprint: str | None) -> Pseudonyms:
-    """A key is made only when nothing says that there was one before."""
+    """A key is made only when there is no sign of an earlier one."""
     if expected_fingerprint or path.exists():
         return load_key(path, expected_fingerprint)
     draft = path.with_name(path.name + ".new")

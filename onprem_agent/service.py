@@ -8,15 +8,15 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 
 import ctgcad
-from onprem_agent.admin.status import Report
+from onprem_agent.admin.status import AgentReport
 from onprem_agent.config import AgentConfig
-from onprem_agent.exports.follower import Surroundings
+from onprem_agent.exports.follower import SourceContext
 from onprem_agent.exports.watcher import Watcher
 from onprem_agent.problems import Problems
 from onprem_agent.pseudonyms import Pseudonyms, load_or_make_key
 from onprem_agent.store.ledger import Ledger
 from onprem_agent.store.spool import Spool
-from onprem_agent.store.state import State, sole_use
+from onprem_agent.store.state import State, exclusive_use
 from onprem_agent.upload.sender import Sender
 from onprem_agent.upload.stream import Stream
 
@@ -35,14 +35,14 @@ class Agent:
         ledger = Ledger(state, spool, pseudonyms)
         self.sender = Sender(config, spool, stream, self.problems)
         self.watchers = [
-            Watcher(Surroundings(config, source, pseudonyms, ledger), spool, self.problems)
+            Watcher(SourceContext(config, source, pseudonyms, ledger), spool, self.problems)
             for source in config.sources
         ]
-        self._reported = Report()
+        self._reported = AgentReport()
         self._reported_at = 0.0
 
     def run(self, is_stopping: Callable[[], bool]) -> bool:
-        """Returns false if a thread died, so that the service manager starts the agent afresh."""
+        """Returns false if a thread died, so that the service manager restarts the agent."""
         stopping = threading.Event()
         watching = [_start(watcher.step, watcher.flush, stopping) for watcher in self.watchers]
         stopping_sender = threading.Event()
@@ -64,7 +64,7 @@ class Agent:
         for watcher in self.watchers:
             if now - watcher.stepped_at > _STALLED_AFTER_S + self._config.poll_interval_s:
                 self.problems.report(watcher.subject, "not answering")
-        report = Report(
+        report = AgentReport(
             followed_files=sum(watcher.followed_count for watcher in self.watchers),
             unmatched_files=sum(watcher.unmatched_count for watcher in self.watchers),
             problems=self.problems.current(),
@@ -81,7 +81,7 @@ class Agent:
 def open_agent(config: AgentConfig, stream: Stream) -> Iterator[Agent]:
     config.state_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with ExitStack() as stack:
-        stack.enter_context(sole_use(config.state_folder, wait_s=3))
+        stack.enter_context(exclusive_use(config.state_folder, wait_s=3))
         state = stack.enter_context(closing(State(config.state_folder)))
         pseudonyms = load_or_make_key(config.key_path, config.key_fingerprint or state.key_fingerprint())
         state.remember_key(pseudonyms.fingerprint)

@@ -55,7 +55,7 @@ def _check_destination(folder: Path) -> None:
         raise CtgError(f"{nearest}: not a folder that can be written to")
     if (folder / DESCRIPTION_FILE).exists() and not _former_files(folder):
         raise CtgError(
-            f"{folder / DESCRIPTION_FILE}: not a sound ctgcad model; remove it or choose another folder"
+            f"{folder / DESCRIPTION_FILE}: not a valid ctgcad model; remove it or choose another folder"
         )
 
 

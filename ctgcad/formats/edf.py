@@ -16,7 +16,7 @@ from ctgcad.errors import CtgError
 from ctgcad.formats.grid import check_duration, check_rate, rate_warnings, to_grid
 from ctgcad.formats.names import find_channels
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import Source, join_channels
+from ctgcad.formats.source import ParsedFile, join_channels
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
 
 SIGNATURE = b"0" + b" " * 7
@@ -38,7 +38,7 @@ class _SignalHeader:
     samples_per_record: int
 
 
-def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
+def parse(recording_id: str, data: bytes, profile: Profile) -> ParsedFile:
     if not data.startswith(SIGNATURE) or len(data) < BLOCK_BYTES:
         raise CtgError("not an EDF file: its header is missing")
     head = data[:BLOCK_BYTES].decode("latin-1")
@@ -79,7 +79,7 @@ def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
         "format": head[192:197] if head[192:196] == "EDF+" else "EDF",
         "sample rate": ", ".join(dict.fromkeys(rates)),
     }
-    return Source(recording, facts, names, {channel: (position,) for channel, position in uses.items()})
+    return ParsedFile(recording, facts, names, {channel: (position,) for channel, position in uses.items()})
 
 
 def _number(text: str, field: str) -> float:

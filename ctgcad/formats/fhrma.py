@@ -7,7 +7,7 @@ import numpy as np
 from ctgcad.errors import CtgError
 from ctgcad.formats.grid import POSSIBLE_BPM, to_grid
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import Source, join_channels
+from ctgcad.formats.source import ParsedFile, join_channels
 from ctgcad.recording import SAMPLE_RATE_HZ
 
 _START_BYTES = 4
@@ -20,7 +20,7 @@ _STEPS_PER_UNIT = {"fhr": 4, "fhr2": 4, "mhr": 4, "uc": 2}
 _MOST_IMPOSSIBLE_SHARE = 0.1
 
 
-def parse(recording_id: str, data: bytes, suffix: str) -> Source:
+def parse(recording_id: str, data: bytes, suffix: str) -> ParsedFile:
     frame = _FRAMES[suffix]
     count, left_over = divmod(len(data) - _START_BYTES, frame.itemsize)
     if count < 1:
@@ -42,7 +42,7 @@ def parse(recording_id: str, data: bytes, suffix: str) -> Source:
         start_time=datetime.fromtimestamp(start_s, UTC) if start_s else None,
         warnings=("the file ends in the middle of a sample, which was left out",) if left_over else (),
     )
-    return Source(
+    return ParsedFile(
         recording,
         {"format": f"FHRMA {suffix}", "sample rate": "4 Hz"},
         names,

@@ -10,7 +10,7 @@ from ctgcad.errors import CtgError
 from ctgcad.formats import delimited, edf, fhrma, matlab, wfdb, xlsx
 from ctgcad.formats.grid import MAX_FILE_BYTES, POSSIBLE_BPM, check_size
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import NoSamplesError, Source
+from ctgcad.formats.source import NoSamplesError, ParsedFile
 from ctgcad.recording import Recording
 
 BINARY_SUFFIXES = frozenset({".hea", ".dat", ".edf", ".fhr", ".fhrm", ".mat", ".xlsx"})
@@ -61,7 +61,7 @@ def read(path: str | os.PathLike[str], profile: Profile | None = None) -> Record
     return read_source(Path(path), profile).recording
 
 
-def read_source(path: Path, profile: Profile | None = None) -> Source:
+def read_source(path: Path, profile: Profile | None = None) -> ParsedFile:
     def load_sibling(name: str) -> bytes:
         try:
             return _load(path.parent / name)
@@ -70,7 +70,7 @@ def read_source(path: Path, profile: Profile | None = None) -> Source:
 
     try:
         if path.suffix.lower() == ".dat" and os.path.exists(path.with_suffix(".hea")):  # noqa: PTH110
-            raise CtgError("a WFDB record is named by its .hea file")
+            raise CtgError("for a WFDB record, give its .hea file")
         return _parse(_load(path), path, profile or Profile(), load_sibling)
     except CtgError as error:
         raise type(error)(f"{path}: {error}") from None
@@ -105,12 +105,12 @@ def _load(path: Path) -> bytes:
     except OSError as error:
         raise CtgError(error.strerror or "cannot be read") from None
     except ValueError:
-        raise CtgError("not a possible file name") from None
+        raise CtgError("not a valid file name") from None
     check_size(len(data))
     return data
 
 
-def _parse(data: bytes, path: PurePath, profile: Profile, load_sibling: Callable[[str], bytes]) -> Source:
+def _parse(data: bytes, path: PurePath, profile: Profile, load_sibling: Callable[[str], bytes]) -> ParsedFile:
     suffix = path.suffix.lower()
     if not data:
         raise NoSamplesError("the file is empty")
@@ -133,7 +133,7 @@ def _parse(data: bytes, path: PurePath, profile: Profile, load_sibling: Callable
 
 
 def _check_rates(recording: Recording) -> None:
-    """A raw waveform, or rates in quarter beats, must not pass for a trace that is merely noisy."""
+    """A raw waveform, or rates in quarter beats, must not be mistaken for a noisy trace."""
     lowest, highest = POSSIBLE_BPM
     impossible = np.count_nonzero((recording.fhr < lowest) | (recording.fhr > highest))
     if impossible * 2 > max(int(np.count_nonzero(recording.fhr > 0)), recording.sample_count // 10):

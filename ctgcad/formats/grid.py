@@ -47,7 +47,7 @@ def grid_length(count: int, rate_hz: float) -> int:
 
 
 def to_grid(values: ArrayLike, rate_hz: float, first: int = 0) -> Signal:
-    """Give each 4 Hz sample the value in force at its time, along the last axis.
+    """Give each 4 Hz sample the latest value at its time, along the last axis.
 
     Nothing is interpolated or averaged, so no value is invented and no gap is bridged. `first` is
     the number of samples at `rate_hz` that came before these.

@@ -68,7 +68,7 @@ def plain(name: str) -> str:
 
 @lru_cache(maxsize=512)
 def meaning(name: str) -> str | None:
-    """A channel, `rate` or `pulse` of nobody in particular, `date`, `time` or `samples`."""
+    """A channel, an unspecified `rate` or `pulse`, `date`, `time` or `samples`."""
     if len(name) > 80:
         return None
     # Brackets may hold a unit, "FHR (bpm)", or the very thing that tells columns apart, "HR (maternal)".
@@ -131,7 +131,9 @@ def listed(choice: Column | tuple[Column, ...] | None) -> tuple[Column, ...]:
     return choice if isinstance(choice, tuple) else (choice,) if choice else ()
 
 
-def overlooked(names: Sequence[str], used: Mapping[str, Sequence[int]], columns: Columns) -> list[str]:
+def unused_column_warnings(
+    names: Sequence[str], used: Mapping[str, Sequence[int]], columns: Columns
+) -> list[str]:
     """A warning for each absent channel that an unused column's name hints at."""
     taken = {position for positions in used.values() for position in positions}
     doubtful = {

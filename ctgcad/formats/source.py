@@ -1,4 +1,4 @@
-"""What every reader returns: the recording, and an account of how the file was understood."""
+"""What every reader returns: the recording, and a description of how the file was read."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ class NoSamplesError(CtgError):
 
 
 @dataclass(frozen=True)
-class Source:
+class ParsedFile:
     """Only `recording` may leave the hospital: the rest quotes the file."""
 
     recording: Recording

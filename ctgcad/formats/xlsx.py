@@ -14,7 +14,7 @@ from ctgcad.formats import delimited
 from ctgcad.formats.delimited.detection.header import recognise
 from ctgcad.formats.grid import MAX_FILE_BYTES
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import Source
+from ctgcad.formats.source import ParsedFile
 
 _MOST_COLUMNS = 256
 _MOST_TITLE_ROWS = 100
@@ -22,10 +22,10 @@ _LAST_ROW = 1 << 20
 _AS_SPACES = str.maketrans('\t\r\n"', "    ")
 
 
-def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
+def parse(recording_id: str, data: bytes, profile: Profile) -> ParsedFile:
     profile = profile.model_copy(update={"encoding": "utf-8", "separator": "\t"})
     with warnings.catch_warnings():
-        # openpyxl remarks on styles and extensions, which do not matter here.
+        # openpyxl warns about styles and extensions, which do not matter here.
         warnings.simplefilter("ignore")
         sheet = _choose(_open(data), profile)
         lines = _lines(sheet)

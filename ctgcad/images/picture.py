@@ -44,7 +44,7 @@ def scalogram_png(fhr: Signal) -> bytes:
     pixels = np.full((height, width, 3), _NO_SIGNAL_GREY, dtype=np.uint8)
     present = np.flatnonzero(~np.isnan(fhr))
     if len(present):
-        # A step at a gap or an end would outshine the heart's own rhythms.
+        # A step at a gap or an end would dominate the picture.
         level = np.interp(np.arange(len(fhr)), present, fhr[present])
         level -= np.linspace(level[0], level[-1], len(level))
         magnitude = resize(np.abs(real_transform(level.astype(np.float32))), width, height)

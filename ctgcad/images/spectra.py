@@ -13,7 +13,7 @@ CEILING_DB = 50
 
 
 def spectrogram(signal: Signal, rate_hz: float) -> Signal:
-    """Power density in dB of Hann segments less their means: a row for each frequency, upward from 0."""
+    """Power density in dB of Hann segments minus their means: a row for each frequency, upward from 0."""
     segments = sliding_window_view(signal.astype(np.float64), SEGMENT)[::HOP]
     window = np.hanning(SEGMENT + 1)[:-1]
     power = np.abs(fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window)) ** 2

@@ -53,5 +53,5 @@ TRANSFORMS: dict[str, _Transform] = {
 
 
 def make_image(name: str, fhr: Signal, rate_hz: float, size: int) -> Signal:
-    """A square from 0 to 1, of a rate with no gaps. The mean goes first, or the ends would outshine all."""
+    """A square from 0 to 1, of a rate with no gaps. The mean is removed, or the ends would dominate."""
     return to_unit_range(resize(TRANSFORMS[name](fhr - fhr.mean(), rate_hz), size, size))

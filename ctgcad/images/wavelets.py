@@ -18,7 +18,7 @@ MORLET_SCALES = range(10, 100)
 
 _PRECISION = 12
 _ROOT_3 = math.sqrt(3)
-# The Symlet of order 2 is the Daubechies wavelet of order 2: the families part only from order 4.
+# The Symlet of order 2 is the Daubechies wavelet of order 2: the families differ only from order 4.
 _DAUBECHIES_2 = np.array([1 + _ROOT_3, 3 + _ROOT_3, 3 - _ROOT_3, 1 - _ROOT_3]) / 4
 
 

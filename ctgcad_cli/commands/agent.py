@@ -111,7 +111,7 @@ def _describe(status: "Status") -> list[str]:
     return [
         f"Agent       {'running' if status.is_running else 'NOT RUNNING'}",
         f"Last sent   {f'{sent_at.astimezone():%Y-%m-%d %H:%M:%S}' if sent_at else 'nothing yet'}",
-        f"Files       {status.followed_files} followed, {status.unmatched_files} left out by path_pattern",
+        f"Files       {status.followed_files} followed, {status.unmatched_files} not matching path_pattern",
         f"Recordings  {status.open_recordings} open",
         f"Backlog     {status.backlog_records} records ({status.backlog_history_records} history), "
         f"{status.backlog_bytes / 1e6:.1f} MB"

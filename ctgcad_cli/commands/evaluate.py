@@ -97,7 +97,7 @@ def evaluate(
             default_repeats = _SHUFFLES_OF_A_TRAINED_MODEL if shuffle_labels else 1
         return Plan(folds or Plan.folds, repeats or default_repeats, settings.seed, shuffle_labels)
 
-    report: evaluating.Report | TableReport | Demonstration
+    report: evaluating.TraceReport | TableReport | Demonstration
     plots: dict[str, bytes] = {}
     with options.progress_bars() as progress:
         if split_by_image:

@@ -11,7 +11,7 @@ from ctgcad_cli.output import EXIT_BAD_INPUT, print_error, printable
 
 if TYPE_CHECKING:
     from ctgcad.formats import Profile
-    from ctgcad.formats.source import Source
+    from ctgcad.formats.source import ParsedFile
 
 app = typer.Typer()
 
@@ -52,7 +52,7 @@ def inspect(
         raise typer.Exit(EXIT_BAD_INPUT)
 
 
-def _describe(file: Path, source: "Source", profile: "Profile") -> dict[str, Any]:
+def _describe(file: Path, source: "ParsedFile", profile: "Profile") -> dict[str, Any]:
     import numpy as np
 
     from ctgcad.recording import CHANNELS

@@ -28,7 +28,7 @@ class Api(Construct):
         self, scope: Construct, data: DataStack, spoke: SpokeStack, function: lambda_.IFunction
     ) -> None:
         super().__init__(scope, "Api")
-        # Staff are anonymous to IAM, and the API's id is not yet known. Its own policy does the confining.
+        # Staff are anonymous to IAM, and the API's id is not yet known. The API's own policy restricts them.
         any_api = Permission(["execute-api:Invoke"], [arn(self, "execute-api", "*")])
         endpoint = spoke.endpoint_for_hospital(self, "execute-api", [any_api])
         hospital, endpoint_id = data.hospital, endpoint.vpc_endpoint_id

@@ -1,4 +1,4 @@
-"""A hospital's six functions, and what sets each one off."""
+"""A hospital's six functions, and their triggers."""
 
 from collections.abc import Sequence
 

@@ -67,7 +67,7 @@ class SpokeStack(PlatformStack):
         )
 
     def _add_transit_routes(self) -> None:
-        """All static. Were routes propagated, a hospital could announce another's addresses as its own."""
+        """All static. With propagated routes, a hospital could announce another's addresses as its own."""
         hub, spoke = self._hub, self._network.attachment.ref
         own_table = self._network.transit_route_table()
         ec2.CfnTransitGatewayRouteTableAssociation(
@@ -93,7 +93,7 @@ class SpokeStack(PlatformStack):
                 route(name, table, each, self._vpn.attachment_id)
 
     def _add_subnet_routes(self) -> None:
-        """The hospital's own network has no way back from the functions or the database."""
+        """The hospital's own network has no return route from the functions or the database."""
         own, hub, on_premises = self._network, self._hub.network, self._hospital.on_premises_ranges
         own.route(self, _ENDPOINTS, on_premises)
         own.route(self, _FUNCTIONS, [hub.range_of[DATABASE]])

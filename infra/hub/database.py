@@ -30,7 +30,7 @@ _PARAMETERS = {
     # An error's detail and a statement's parameters can quote a patient's row.
     "log_error_verbosity": "terse",
     "log_parameter_max_length": "0",
-    # A frozen function never closes its connection. One that thaws connects again.
+    # A frozen function never closes its connection. When it resumes, it connects again.
     "idle_session_timeout": "600000",
 }
 

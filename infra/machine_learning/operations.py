@@ -147,7 +147,7 @@ class ModelOperations(Construct):
         )
 
     def _keep_active(self, code_key: str) -> None:
-        """Lambda takes a function's VPC interfaces after 14 idle days, and then fails its next call."""
+        """Lambda removes a function's VPC interfaces after 14 idle days, and then fails its next call."""
         request = events.RuleTargetInput.from_object({"CodeKey": code_key, "Version": registry.BUNDLED})
         events.Rule(
             self,

@@ -29,15 +29,15 @@ _NEVER_IMPORTED = (
 
 
 @dataclass(frozen=True)
-class Target:
-    """The machine that a build will run on, in uv's words."""
+class BuildTarget:
+    """The machine that a build will run on, as uv names it."""
 
     python_version: str
     platform: str
 
 
 def install_wheels(
-    folder: Path, requirements: Sequence[str], target: Target, without: Sequence[str] = ()
+    folder: Path, requirements: Sequence[str], target: BuildTarget, without: Sequence[str] = ()
 ) -> None:
     excludes = folder.with_name("excludes.txt")
     folder.mkdir(parents=True)
@@ -78,7 +78,7 @@ def copy_packages(folder: Path, packages: Iterable[str]) -> None:
         shutil.copyfile(path, copy)
 
 
-def fingerprint(packages: Iterable[str], target: Target) -> str:
+def fingerprint(packages: Iterable[str], target: BuildTarget) -> str:
     """A digest of all that a build depends on: our sources, this recipe, the pins and the machine."""
     if not PINS.is_file():
         raise CtgError(f"{PINS}: not found; it pins what a deployment holds, so install ctgcad again")
@@ -89,15 +89,15 @@ def fingerprint(packages: Iterable[str], target: Target) -> str:
     return digest.hexdigest()[:32]
 
 
-def cached(shelf: Path, name: str, build: Callable[[Path], None]) -> Path:
-    """`shelf`/`name`, built unless it is there already. Older builds on the shelf are removed."""
-    result = shelf / name
+def cached(cache_folder: Path, name: str, build: Callable[[Path], None]) -> Path:
+    """`cache_folder`/`name`, built unless it is there already. Older builds there are removed."""
+    result = cache_folder / name
     if not result.exists():
-        shelf.mkdir(parents=True, exist_ok=True)
-        # Built aside and then moved, so that an interrupted build is never taken for a whole one.
-        with tempfile.TemporaryDirectory(dir=shelf.parent) as scratch:
+        cache_folder.mkdir(parents=True, exist_ok=True)
+        # Built in another folder and then moved, so that an interrupted build is never used.
+        with tempfile.TemporaryDirectory(dir=cache_folder.parent) as scratch:
             build(Path(scratch, name))
             if not result.exists():
-                remove(shelf, ["*"])
+                remove(cache_folder, ["*"])
                 Path(scratch, name).rename(result)
     return result

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ctgcad.errors import CtgError
 from infra.packaging import building
-from infra.packaging.building import Target
+from infra.packaging.building import BuildTarget
 
 # Lambda's Python 3.13 runs on Amazon Linux 2023, which has glibc 2.34.
-LAMBDA = Target("3.13", "aarch64-manylinux_2_34")
+LAMBDA = BuildTarget("3.13", "aarch64-manylinux_2_34")
 MAX_BUNDLE_BYTES = 200_000_000
 
 _PACKAGES = ("ctgcad", "lambdas")
@@ -26,7 +26,7 @@ _UNUSED_SCIPY = tuple(
 _CLIENT_CALL = re.compile(r"""\bclient\(\s*"([a-z0-9-]+)\"""")
 
 
-def build_lambda_bundle(target: Target = LAMBDA, build_folder: Path = building.BUILD_FOLDER) -> Path:
+def build_lambda_bundle(target: BuildTarget = LAMBDA, build_folder: Path = building.BUILD_FOLDER) -> Path:
     """The bundle's folder, named by its fingerprint."""
 
     def build(folder: Path) -> None:

@@ -6,10 +6,10 @@ import tarfile
 from pathlib import Path
 
 from infra.packaging import building
-from infra.packaging.building import Target
+from infra.packaging.building import BuildTarget
 
 # The serving and the training image both have Python 3.12 on Amazon Linux 2023.
-SAGEMAKER = Target("3.12", "x86_64-manylinux_2_34")
+SAGEMAKER = BuildTarget("3.12", "x86_64-manylinux_2_34")
 
 _PACKAGES = ("ctgcad", "sagemaker_jobs")
 _REQUIREMENTS = (*building.LIBRARY_REQUIREMENTS, "ai-edge-litert")
@@ -19,7 +19,9 @@ _IN_THE_IMAGES = ("numpy", "scipy", "protobuf", "ml-dtypes")
 _UNUSED_LITERT = tuple(f"ai_edge_litert/{name}" for name in ("vendors", "tools", "*WebGpuAccelerator*"))
 
 
-def build_serving_archive(target: Target = SAGEMAKER, build_folder: Path = building.BUILD_FOLDER) -> Path:
+def build_serving_archive(
+    target: BuildTarget = SAGEMAKER, build_folder: Path = building.BUILD_FOLDER
+) -> Path:
     """The archive's file, named by its fingerprint. The same inputs give the same bytes."""
     from ctgcad.inference import BUNDLED_MODEL_FOLDER
 

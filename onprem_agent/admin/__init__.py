@@ -1,1 +1,1 @@
-"""The operator's commands: `check`, `status` and `lookup`."""
+"""The operator's commands: `check`, `status` and `pseudonym`."""

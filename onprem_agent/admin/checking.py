@@ -28,13 +28,13 @@ _FILES_TRIED = 20
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     level: Level
     subject: str
     text: str
 
 
-def check_agent(config: AgentConfig) -> Iterator[Finding]:
+def check_agent(config: AgentConfig) -> Iterator[CheckResult]:
     yield from _attempt("state folder", partial(_check_state_folder, config))
     yield from _attempt("key", partial(_check_key, config))
     for source in config.sources:
@@ -50,12 +50,12 @@ def existing_key(config: AgentConfig) -> Pseudonyms:
     return load_key(config.key_path, _expected_fingerprint(config))
 
 
-def _attempt(subject: str, check: Callable[[], _Remarks]) -> Iterator[Finding]:
+def _attempt(subject: str, check: Callable[[], _Remarks]) -> Iterator[CheckResult]:
     try:
         for level, text in check():
-            yield Finding(level, subject, text)
+            yield CheckResult(level, subject, text)
     except Exception as error:  # noqa: BLE001 - the network and credential helpers fail in many ways
-        yield Finding("failed", subject, describe(error))
+        yield CheckResult("failed", subject, describe(error))
 
 
 def _check_state_folder(config: AgentConfig) -> _Remarks:
@@ -90,7 +90,7 @@ def _check_source(source: Source) -> _Remarks:
     if listing.unmatched:
         yield (
             "warning",
-            f"files that path_pattern leaves out: {len(listing.unmatched)}, such as {listing.unmatched[0]}",
+            f"files that do not match path_pattern: {len(listing.unmatched)}, such as {listing.unmatched[0]}",
         )
     newest = sorted(listing.exports, key=lambda name: -(source.folder / name).stat().st_mtime)[:_FILES_TRIED]
     labels: set[tuple[str | None, bool]] = set()

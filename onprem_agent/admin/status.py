@@ -1,4 +1,4 @@
-"""What a running agent says of itself, and what `ctgcad agent status` makes of it."""
+"""The status file that a running agent writes, and how `ctgcad agent status` reads it."""
 
 import time
 from contextlib import closing
@@ -18,7 +18,7 @@ _REPORT_NAME = "status.json"
 _STALE_AFTER_S = 60
 
 
-class Report(BaseModel):
+class AgentReport(BaseModel):
     """Stays in the hospital: problems name files."""
 
     format_version: Literal[1] = 1
@@ -34,7 +34,7 @@ class Report(BaseModel):
         draft.replace(state_folder / _REPORT_NAME)
 
 
-class Status(Report):
+class Status(AgentReport):
     is_running: bool
     open_recordings: int
     backlog_records: int
@@ -50,11 +50,11 @@ def read_status(config: AgentConfig) -> Status:
         raise CtgError(f"{folder}: no agent has run with this state folder yet")
     is_running = is_in_use(folder)
     try:
-        report = Report.model_validate_json((folder / _REPORT_NAME).read_bytes())
+        report = AgentReport.model_validate_json((folder / _REPORT_NAME).read_bytes())
     except (FileNotFoundError, ValidationError):
-        report = Report()
+        report = AgentReport()
     if not is_running:
-        report = Report(reported_at=report.reported_at, last_sent_at=report.last_sent_at)
+        report = AgentReport(reported_at=report.reported_at, last_sent_at=report.last_sent_at)
     elif report.reported_at and (datetime.now(UTC) - report.reported_at).total_seconds() > _STALE_AFTER_S:
         report.problems[str(folder)] = "the agent has stopped reporting; is the disk full?"
     with closing(State(folder)) as state:

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 
 from ctgcad import formats
 from ctgcad.errors import CtgError
-from onprem_agent.exports.follower import HISTORY_AFTER_S, Follower, Surroundings
+from onprem_agent.exports.follower import HISTORY_AFTER_S, Follower, SourceContext
 from onprem_agent.exports.growing_file import GrowingFile
 from onprem_agent.exports.listing import DONE_SUFFIX, Export, Listing, list_folder
 from onprem_agent.problems import Problems, describe
@@ -32,11 +32,11 @@ class _Refusal:
 
 
 class Discovery:
-    def __init__(self, surroundings: Surroundings, problems: Problems) -> None:
-        self._around = surroundings
-        self._folder = surroundings.source.folder
+    def __init__(self, context: SourceContext, problems: Problems) -> None:
+        self._context = context
+        self._folder = context.source.folder
         self._problems = problems
-        self._finished = surroundings.ledger.finished_files()
+        self._finished = context.ledger.finished_files()
         self._file_keys: dict[str, str] = {}
         self._refusals: dict[str, _Refusal] = {}
         self._versions: dict[str, tuple[int, int]] = {}
@@ -45,14 +45,16 @@ class Discovery:
         self.listing = Listing()
 
     def relist(self, lost: Collection[Follower]) -> None:
-        """The files of `lost` have gone. Raises `OSError` or `CtgError` if the folder has."""
+        """The files of `lost` have disappeared. Raises `OSError` or `CtgError` if the folder is missing."""
         device = self._folder.stat().st_dev
-        before, listing = self.listing, list_folder(self._around.source, self.listing)
+        before, listing = self.listing, list_folder(self._context.source, self.listing)
         if not listing.exports and self._device not in (None, device):
             raise CtgError("the folder is empty and on another disk than before; is the share mounted?")
         self._device, self.listing = device, listing
         if listing.unmatched and not before.unmatched:
-            logger.warning("%s: path_pattern leaves out files such as %s", self._folder, listing.unmatched[0])
+            logger.warning(
+                "%s: some files do not match path_pattern, such as %s", self._folder, listing.unmatched[0]
+            )
         for follower in filter(lambda follower: follower.recording_ids, lost):
             # Rotated to a name that the pattern does not cover: its last rows are still wanted.
             for name in listing.unmatched:
@@ -77,7 +79,7 @@ class Discovery:
             if self._is_wanted(name, version):
                 has_changed = self._versions.get(name, version) != version
                 file = GrowingFile(self._folder / name, status, self._listed_at if has_changed else None)
-                is_old = self._around.source.history or now - file.written_at > HISTORY_AFTER_S
+                is_old = self._context.source.history or now - file.written_at > HISTORY_AFTER_S
                 (old if is_old else live)[name] = file
         self._versions, self._listed_at = versions, now
         exports = self.listing.exports
@@ -86,10 +88,10 @@ class Discovery:
         for name, file in sorted(old.items(), key=lambda item: item[1].written_at):
             if room > 0 or (exports[name].name in live_names and now - file.written_at < ROTATION_REACH_S):
                 live[name], room = file, room - 1
-        return {name: Follower(self._around, exports[name], file) for name, file in live.items()}
+        return {name: Follower(self._context, exports[name], file) for name, file in live.items()}
 
     def is_marked_done(self, name: str, file: GrowingFile) -> bool:
-        """A marker that is older than the file was an earlier file's."""
+        """A marker that is older than the file belongs to an earlier file."""
         with suppress(OSError):
             if name in self.listing.markers:
                 return (self._folder / (name + DONE_SUFFIX)).stat().st_mtime_ns >= file.status.st_mtime_ns
@@ -97,24 +99,24 @@ class Discovery:
 
     def remember_finished(self, name: str, file: GrowingFile) -> None:
         version = (file.offset, file.status.st_mtime_ns)
-        self._around.ledger.mark_finished(self._file_key(name), *version)
+        self._context.ledger.mark_finished(self._file_key(name), *version)
         self._finished[self._file_key(name)] = self._versions[name] = version
         self._refusals.pop(name, None)
         self.forget(name)
 
     def remember_refused(self, name: str, file: GrowingFile) -> None:
-        """It is read again when it has changed, ever less often."""
+        """The file is read again when it has changed, with a longer wait each time."""
         earlier = self._refusals.get(name)
         wait_s = min(2 * earlier.wait_s, _LONGEST_RETRY_S) if earlier else _FIRST_RETRY_S
         version = self._versions[name] = (file.status.st_size, file.status.st_mtime_ns)
         self._refusals[name] = _Refusal(version, wait_s, time.monotonic() + wait_s)
 
     def forget(self, name: str) -> None:
-        """What the path says is worked out afresh, since a borrowed name may pass to another bed's file."""
+        """The path is parsed again, because a rotated name may later be used for another bed's file."""
         self.listing.exports.pop(name, None)
 
     def _status(self, name: str) -> os.stat_result | None:
-        # A listing's own sizes will not do: Windows leaves them stale while the writer has the file open.
+        # The sizes in a listing are not reliable: on Windows they are stale while the file is open.
         try:
             return (self._folder / name).stat()
         except FileNotFoundError:
@@ -134,7 +136,7 @@ class Discovery:
 
     def _file_key(self, name: str) -> str:
         if name not in self._file_keys:
-            self._file_keys[name] = self._around.pseudonyms.derive("file", self._around.folder_key, name)
+            self._file_keys[name] = self._context.pseudonyms.derive("file", self._context.folder_key, name)
         return self._file_keys[name]
 
 

@@ -1,4 +1,4 @@
-"""Carries one export file to the spool, in three steps that can each fail and be tried again."""
+"""Copies one export file to the spool, in three steps that can each fail and be tried again."""
 
 import logging
 import re
@@ -32,7 +32,7 @@ _KEY_SAMPLES = 8
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class SourceContext:
     """What all the files of one source share."""
 
     config: AgentConfig
@@ -61,17 +61,17 @@ def allowed_bed(source: Source, label: str | None) -> str | None:
 
 
 class Follower:
-    def __init__(self, surroundings: Surroundings, export: Export, file: GrowingFile) -> None:
+    def __init__(self, context: SourceContext, export: Export, file: GrowingFile) -> None:
         self.export = export
-        self.export_key = export_key(surroundings.pseudonyms, surroundings.folder_key, export)
+        self.export_key = export_key(context.pseudonyms, context.folder_key, export)
         self.file = file
-        self._around = surroundings
+        self._context = context
         self._diverged: set[tuple[str, str]] = set()
         self.restart()
 
     def restart(self) -> None:
-        """Forgets all that was read."""
-        gap_s = self._around.config.new_patient_after_s
+        """Discards everything that was read."""
+        gap_s = self._context.config.new_patient_after_s
         self.file.rewind()
         self.refusal: CtgError | None = None
         """Why the reader stopped. The samples before that place are still spooled."""
@@ -79,7 +79,7 @@ class Follower:
         self.has_withheld_bed = False
         self._unparsed = bytearray()
         self._reader = Parser(
-            self._around.source.profile, gap_s, partial(self._around.ledger.layout_of, self.export_key)
+            self._context.source.profile, gap_s, partial(self._context.ledger.layout_of, self.export_key)
         )
         self._runs = Runs(gap_s, path_names_patient=self.export.patient is not None)
         self._first_patients: dict[int, str | None] = {}
@@ -101,8 +101,8 @@ class Follower:
     def is_history(self) -> bool:
         return self._is_history(self.file.written_at, next(reversed([*self._runs]), None))
 
-    def foresee_refusal(self) -> CtgError | None:
-        return self._reader.foresee_refusal()
+    def error_if_ended_now(self) -> CtgError | None:
+        return self._reader.error_if_ended_now()
 
     def collect(self) -> None:
         """Takes new bytes into memory, where truncation cannot reach them. May raise as `read` does."""
@@ -110,30 +110,32 @@ class Follower:
             self._unparsed += self.file.read()
 
     def parse(self) -> None:
-        is_held_up = any(self._is_ready(run) and run.pending for run in self._runs)
-        if self._unparsed and not is_held_up:
+        is_blocked = any(self._is_ready(run) and run.pending for run in self._runs)
+        if self._unparsed and not is_blocked:
             self._feed()
 
     def finish(self, *, is_whole: bool) -> None:
-        """Releases the rows that the reader holds. Only a whole file's last line counts without a newline."""
+        """Releases the rows that the reader holds. A last line with no newline needs a complete file."""
         self._feed()
         if not self.is_finished:
             self._take(self._reader.finish(keep_unended_line=is_whole))
         self.is_finished = True
 
     def spool(self) -> None:
-        """If the samples turn out not to be those of their recording, the file is read again as a new one."""
+        """If the samples do not match their recording, the file is read again as a new recording."""
         for run in filter(self._is_ready, self._runs):
             try:
                 self._spool_run(run)
             except checksums.DivergedError:
                 origin, cursor = self._placed[run]
-                logger.info("%s: holds other samples than recording %s", self.file.path, cursor.recording_id)
+                logger.info(
+                    "%s: its samples differ from those of recording %s", self.file.path, cursor.recording_id
+                )
                 self._diverged.add((origin.key, cursor.recording_id))
                 self.restart()
                 return
             if run.is_over:
-                self._around.ledger.end(self._placed[run][1].recording_id, self._placed[run][1].position)
+                self._context.ledger.end(self._placed[run][1].recording_id, self._placed[run][1].position)
                 self._runs.remove(run)
                 del self._placed[run]
 
@@ -161,13 +163,13 @@ class Follower:
         samples = np.hstack([np.empty((len(CHANNELS), 0), np.float32), *run.pending])
         if run not in self._placed:
             origin = self._describe(run, samples[:, :_KEY_SAMPLES])
-            self._around.ledger.remember_layout(self.export_key, self._reader.layout)
-            self._placed[run] = origin, self._around.ledger.place(origin, self._diverged)
+            self._context.ledger.remember_layout(self.export_key, self._reader.layout)
+            self._placed[run] = origin, self._context.ledger.place(origin, self._diverged)
         origin, cursor = self._placed[run]
         unparsed_bytes = self.file.unread_bytes + len(self._unparsed)
         behind_s = self._runs.duration_s * unparsed_bytes / max(self.file.offset - len(self._unparsed), 1)
         written_at = self.file.written_at - behind_s - self._runs.age_s(run)
-        cursor = self._around.ledger.record(
+        cursor = self._context.ledger.record(
             origin,
             cursor,
             samples,
@@ -178,8 +180,8 @@ class Follower:
         self._placed[run], run.pending = (origin, cursor), []
 
     def _is_history(self, written_at: float, run: Run | None) -> bool:
-        if self._around.source.history is not None:
-            return self._around.source.history
+        if self._context.source.history is not None:
+            return self._context.source.history
         if time.time() - written_at > HISTORY_AFTER_S:
             return True
         # Copying an old export into the folder gives it today's modification time.
@@ -189,24 +191,24 @@ class Follower:
 
     def _identify(self, part: formats.Part) -> str | None:
         """The path names the file's first patient, unless the profile says where the file itself does."""
-        profile = self._around.source.profile
+        profile = self._context.source.profile
         first = self._first_patients.setdefault(part.place, part.patient)
         if (profile and profile.patient) or part.patient != first:
             return part.patient or (self.export.patient if first is None else None)
         return self.export.patient or part.patient
 
     def _describe(self, run: Run, first_samples: Signal) -> RunOrigin:
-        pseudonyms = self._around.pseudonyms
+        pseudonyms = self._context.pseudonyms
         identifier = (self._identify(run.part) or "").strip()
         patient = pseudonyms.of_patient(identifier) if identifier else None
         label = run.part.bed or self.export.bed
-        bed = allowed_bed(self._around.source, label)
+        bed = allowed_bed(self._context.source, label)
         self.has_withheld_bed |= bool(label) and bed is None
         clock_ms = None if run.clock_s is None else round(run.clock_s * 1000)
         start = checksums.sample_bytes(first_samples).hex()
         return RunOrigin(
             key=pseudonyms.derive("part", patient, label, clock_ms, start),
-            folder=self._around.folder_key,
+            folder=self._context.folder_key,
             export=self.export_key,
             inode=f"{self.file.status.st_ino:x}" if self.file.status.st_ino else None,
             patient=patient,

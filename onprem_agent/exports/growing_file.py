@@ -23,7 +23,7 @@ class GrowingFile:
         self.path = path
         self.status = self._listed_status = status
         self.written_at = min(max(status.st_mtime, unchanged_at or 0), time.time())
-        """By this machine's clock, as far as that can be told: a file server's may be wrong."""
+        """By this machine's clock where possible, because a file server's clock may be wrong."""
         self._looked_at = self.quiet_since = time.time()
         self.has_grown = unchanged_at is not None
         self.rewind()
@@ -56,7 +56,7 @@ class GrowingFile:
             self.is_compared, self._needs_comparing = self._needs_comparing, False
             file.seek(self.offset - len(self._tail))
             data = file.read(len(self._tail) + min(self.status.st_size - self.offset, SLICE_BYTES))
-            # Looked at last, in case the file was rewritten during the read above.
+            # Checked last, in case the file was rewritten during the read above.
             file.seek(0)
             if not data.startswith(self._tail) or file.read(len(self._head)) != self._head:
                 raise ReplacedError
@@ -86,7 +86,7 @@ class GrowingFile:
     def _observe(self, status: os.stat_result) -> None:
         before, now = self.status, time.time()
         is_other_file = status.st_ino != before.st_ino
-        # So little tells nothing: every export of a station starts with the same header.
+        # A match this short proves nothing: every export of a station starts with the same header.
         if status.st_size < before.st_size or (is_other_file and self.offset < _HEAD_BYTES):
             raise ReplacedError
         if status.st_size > before.st_size:

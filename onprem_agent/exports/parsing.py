@@ -1,4 +1,4 @@
-"""Reads an export's bytes, even when truncation has taken its header away."""
+"""Reads an export's bytes, even when truncation has removed its header."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ _MOST_UNDECIDED_BYTES = 1 << 16
 
 
 class Parser:
-    """A program whose file is truncated under it seldom writes its header again."""
+    """A program rarely writes its header again after its file is truncated."""
 
     def __init__(
         self,
@@ -55,8 +55,8 @@ class Parser:
             yield from self._reader.feed(self._start)
         yield from self._reader.finish(keep_unended_line=keep_unended_line)
 
-    def foresee_refusal(self) -> CtgError | None:
-        """Why a file that is still too short to judge would be refused, should nothing more come."""
+    def error_if_ended_now(self) -> CtgError | None:
+        """The error that a file with no known layout yet would give, if it ended now."""
         if self._reader and self._reader.has_layout:
             return None
         reader = self._new_reader()

@@ -16,9 +16,9 @@ _FETAL_ROWS = [CHANNELS.index(name) for name in ("fhr", "fhr2", "fhr3")]
 class Run:
     part: formats.Part
     first_sample: int
-    """With `end_sample` and `heard_until`, counted from the start of the reader's part."""
+    """With `end_sample` and `fhr_until`, counted from the start of the reader's part."""
     end_sample: int
-    heard_until: int
+    fhr_until: int
     """The end of the latest fetal heart rate."""
     pending: list[Signal] = field(default_factory=list)
     is_over: bool = False
@@ -34,7 +34,7 @@ class Run:
 
 
 class Runs:
-    """One file may hold a whole ward, so each bed has a run of its own going."""
+    """One file may hold a whole ward, so each bed has its own open run."""
 
     def __init__(self, new_patient_after_s: float, *, path_names_patient: bool) -> None:
         self._longest_silence = round(new_patient_after_s * SAMPLE_RATE_HZ)
@@ -88,18 +88,18 @@ class Runs:
         return run
 
     def _new_patients(self, run: Run, samples: Signal) -> list[int]:
-        """Where nothing names the patient, a heart rate that returns after a long silence is another's."""
+        """With no patient identifier, a heart rate that returns after a long gap is a new patient."""
         if self._path_names_patient or run.part.patient:
             return []
         heard = _heard(samples) + run.end_sample
-        silences = np.diff(heard, prepend=run.heard_until - 1) - 1
+        silences = np.diff(heard, prepend=run.fhr_until - 1) - 1
         return [int(start) for start in heard[silences >= self._longest_silence]]
 
 
 def _append(run: Run, samples: Signal) -> None:
     if samples.size:
         heard = _heard(samples)
-        run.heard_until = run.end_sample + int(heard[-1]) + 1 if heard.size else run.heard_until
+        run.fhr_until = run.end_sample + int(heard[-1]) + 1 if heard.size else run.fhr_until
         run.end_sample += samples.shape[1]
         run.pending.append(samples)
 

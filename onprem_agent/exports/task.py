@@ -1,4 +1,4 @@
-"""Where one followed file stands, and the rules for when it and its recordings are over."""
+"""The state of one followed file, and the rules for when it and its recordings end."""
 
 import time
 from collections.abc import Sequence
@@ -19,12 +19,12 @@ class Task:
     is_outdated: bool = False
     """A newer file, or a new patient, has taken over."""
     is_waiting: bool = False
-    """Its last turn got nowhere."""
+    """Its last turn made no progress."""
     stuck_since: float | None = None
-    """Since when it has been held up by something that a newer file need not share."""
+    """Since when it has been blocked by a problem that may not affect a newer file."""
     awaited_listing: int | None = None
     due_at: float = 0.0
-    judged_size: int = 0
+    checked_size: int = 0
 
     @property
     def is_catching_up(self) -> bool:
@@ -37,7 +37,7 @@ class Task:
         return is_current, self.follower.file.status.st_mtime_ns
 
     def follows(self, other: "Task") -> bool:
-        """Whether the other file may hold rows that this one goes on from."""
+        """Whether this file may continue the rows of the other file."""
         return (
             other.follower.export_key == self.follower.export_key
             and other.rank < self.rank
@@ -52,12 +52,12 @@ class Task:
 
 
 def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConfig) -> bool:
-    """`tasks` are the files of the recording's rotation. Those that must be finished first are told so."""
+    """`tasks` are the files of the recording's rotation. Marks those that must be finished first."""
     silent_s = time.time() - recording.written_at
     is_superseded = recording.is_superseded and silent_s >= config.settle_s
     if not (is_superseded or silent_s >= config.idle_end_s or (recording.is_history and not tasks)):
         return False
-    # Only the want of rows ends a recording, never our failure to read them.
+    # A recording ends when no new rows arrive. A read error does not end it.
     if any(task.is_catching_up or task.is_waiting or task.follower.has_unspooled for task in tasks):
         return False
     own = [task for task in tasks if task.follower.recording_ids == {recording.recording_id}]

@@ -1,4 +1,4 @@
-"""Follows every file of one source in turn, so that none can hold up the others, and ends recordings."""
+"""Follows every file of one source in turn, so that none can block the others, and ends recordings."""
 
 import logging
 import sqlite3
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from ctgcad.errors import CtgError
 from onprem_agent.exports.discovery import Discovery
-from onprem_agent.exports.follower import Follower, Surroundings
+from onprem_agent.exports.follower import Follower, SourceContext
 from onprem_agent.exports.growing_file import ReplacedError
 from onprem_agent.exports.task import Task, has_ended
 from onprem_agent.problems import Problems, describe
@@ -29,19 +29,19 @@ _BED_WITHHELD = "sent with no bed: its label is not in `beds`, or is over 40 cha
 
 
 class Watcher:
-    def __init__(self, surroundings: Surroundings, spool: Spool, problems: Problems) -> None:
-        self._around = surroundings
-        self._config = surroundings.config
+    def __init__(self, context: SourceContext, spool: Spool, problems: Problems) -> None:
+        self._context = context
+        self._config = context.config
         self._spool = spool
         self._problems = problems
-        self._discovery = Discovery(surroundings, problems)
+        self._discovery = Discovery(context, problems)
         self._tasks: list[Task] = []
         self._newly_lost: list[Follower] = []
         self._listing_due_at = 0.0
         self._listing_count = 0
         self._is_listing_awaited = self._is_folder_there = False
         self._write_error: sqlite3.Error | None = None
-        self.subject = str(surroundings.source.folder)
+        self.subject = str(context.source.folder)
         self.stepped_at = time.monotonic()
 
     @property
@@ -144,7 +144,8 @@ class Watcher:
         held_count = sum(other.is_lost for other in self._tasks)
         if task.is_waiting and (was_behind or held_count >= _MOST_LOST_FILES_HELD):
             logger.error(
-                "%s: went before its last rows were spooled; they are lost unless it was kept", file.path
+                "%s: disappeared before its last rows were spooled; they are lost unless a copy exists",
+                file.path,
             )
         if task.is_waiting and held_count >= _MOST_LOST_FILES_HELD:
             task.follower.restart()
@@ -154,12 +155,12 @@ class Watcher:
         self._problems.clear(str(file.path))
 
     def _deliver(self, task: Task, was_read: bool) -> bool:
-        """Returns whether the file is getting on."""
+        """Returns whether the file is making progress."""
         follower, now = task.follower, time.monotonic()
         is_complete = was_read and self._is_complete(task) and follower.file.is_compared
         is_last = task.is_lost or is_complete or follower.is_finished
         if not is_last and not (follower.has_unspooled and (now >= task.due_at or task.is_catching_up)):
-            self._judge_if_quiet(task)
+            self._check_layout_if_quiet(task)
             return True
         if follower.has_unspooled and not self._has_room(task):
             return False
@@ -181,11 +182,11 @@ class Watcher:
             self._retire(task, is_done)
         return True
 
-    def _judge_if_quiet(self, task: Task) -> None:
+    def _check_layout_if_quiet(self, task: Task) -> None:
         file = task.follower.file
-        if time.time() - file.quiet_since >= self._config.settle_s and file.offset != task.judged_size:
-            task.judged_size = file.offset
-            if refusal := task.follower.foresee_refusal():
+        if time.time() - file.quiet_since >= self._config.settle_s and file.offset != task.checked_size:
+            task.checked_size = file.offset
+            if refusal := task.follower.error_if_ended_now():
                 self._problems.report(str(file.path), str(refusal))
 
     def _report_on(self, follower: Follower) -> None:
@@ -204,7 +205,7 @@ class Watcher:
         )
 
     def _waits_for_older_file(self, task: Task) -> bool:
-        """A rotated file's last rows come first, so that the new file can go on from them."""
+        """A rotated file's last rows come first, so that the new file can continue from them."""
         if task.awaited_listing is None:
             # Only a listing made after the rows were written is sure to show the files before them.
             has_changed = task.is_lost or task.follower.file.has_changed
@@ -219,8 +220,8 @@ class Watcher:
         return any(now - (other.stuck_since or now) < self._config.settle_s for other in older)
 
     def _retire(self, task: Task, is_done: bool) -> None:
-        follower, ledger = task.follower, self._around.ledger
-        for recording in ledger.open_recordings(self._around.folder_key) if is_done else ():
+        follower, ledger = task.follower, self._context.ledger
+        for recording in ledger.open_recordings(self._context.folder_key) if is_done else ():
             if recording.export == follower.export_key:
                 ledger.end(recording.recording_id)
         if not task.is_lost:
@@ -234,9 +235,9 @@ class Watcher:
         by_export = defaultdict(list)
         for task in self._tasks:
             by_export[task.follower.export_key].append(task)
-        for recording in self._around.ledger.open_recordings(self._around.folder_key):
+        for recording in self._context.ledger.open_recordings(self._context.folder_key):
             if has_ended(recording, by_export[recording.export], self._config):
-                self._around.ledger.end(recording.recording_id)
+                self._context.ledger.end(recording.recording_id)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

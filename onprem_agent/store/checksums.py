@@ -14,11 +14,11 @@ _CHECKSUM = struct.Struct("<I")
 
 
 class DivergedError(Exception):
-    """A file holds other samples than those already spooled at the same positions."""
+    """A file's samples differ from those already spooled at the same positions."""
 
 
 def sample_bytes(samples: Signal) -> bytes:
-    """In time order, and with one spelling of NaN and of zero."""
+    """In time order, and with one bit pattern of NaN and of zero."""
     return np.where(np.isnan(samples), np.nan, samples + 0).astype("<f4").T.tobytes()
 
 
@@ -38,7 +38,7 @@ def verify(
 ) -> int | None:
     """Compare samples that are read again. `running` is the checksum of their block so far, if known.
 
-    Returns the next `running`. Samples are judged when their block is complete or the recording's end is met.
+    Returns the next `running`. Samples are compared at the end of their block or of the recording.
     """
     for start, run in _runs(position, samples):
         running = 0 if start % BLOCK_SAMPLES == 0 else running

@@ -1,6 +1,6 @@
 """Which recording a file's samples belong to, and how much of each recording has been spooled.
 
-A run is one patient's rows in one file. It is known by what it holds, so a file that is read
+A run is one patient's rows in one file. It is identified by its content, so a file that is read
 again, renamed or rewritten finds its recording, and only what is new is spooled.
 """
 
@@ -25,13 +25,13 @@ from onprem_agent.store.state import State
 
 logger = logging.getLogger(__name__)
 
-# The grid may stray 2 s from a file's clock, which may be in whole seconds.
+# The grid may drift 2 s from a file's clock, which may be in whole seconds.
 _CLOCK_SLACK_SAMPLES = 3 * SAMPLE_RATE_HZ
 _LONGEST_JOINED_GAP_SAMPLES = 60 * SAMPLE_RATE_HZ
 _LONGEST_JOINED_SAMPLES = MAX_SAMPLES * 2 // 3
 _MOST_WARNINGS = 50
 # Every export of a bed may begin with no signal at time zero.
-_MOST_LOOKALIKES = 20
+_MOST_SIMILAR_RUNS = 20
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Ledger:
                     bool(origin.patient or origin.bed),
                     origin.export,
                     origin.inode,
-                    _MOST_LOOKALIKES,
+                    _MOST_SIMILAR_RUNS,
                 ],
             ).fetchall():
                 if (origin.key, recording_id) not in diverged:
@@ -211,7 +211,7 @@ class Ledger:
             connection.execute("REPLACE INTO finished_files VALUES (?, ?, ?)", [file, size, modified_ns])
 
     def _continuation(self, connection: sqlite3.Connection, origin: RunOrigin) -> Cursor | None:
-        """Rows go on with a recording if the clock is unbroken and the patient is surely the same."""
+        """Rows continue a recording if the clock has no gap and the patient is certainly the same."""
         if origin.clock_s is None:
             return None
         for row in connection.execute(
@@ -236,11 +236,11 @@ class Ledger:
         return None
 
     def _unnamed_patient(self, recording_id: str) -> str:
-        """A file name may be used for one patient after another, so it never stands in for an identifier."""
+        """A file name may be used for one patient after another, so it is never used as an identifier."""
         return self._pseudonyms.derive("unnamed patient", recording_id)
 
     def _begin(self, connection: sqlite3.Connection, origin: RunOrigin) -> Cursor:
-        # Should the spool be lost, an id may come up again only for the same patient at the same moment.
+        # If the spool is lost, an id may be repeated only for the same patient at the same moment.
         is_unique = origin.patient is not None and origin.is_dated
         salt = None if is_unique else connection.execute("SELECT salt FROM spool_identity").fetchone()[0]
         ids = (self._pseudonyms.derive("recording", origin.key, salt, number) for number in itertools.count())

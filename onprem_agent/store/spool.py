@@ -14,7 +14,7 @@ _MERGED_SAMPLES = 600 * SAMPLE_RATE_HZ
 
 
 @dataclass(frozen=True)
-class Entry:
+class SpoolEntry:
     entry_id: int
     recording_id: str
     data: bytes
@@ -38,7 +38,7 @@ class Spool:
             self._size_bytes = _stored_bytes(connection)
 
     def has_room(self, *, for_history: bool) -> bool:
-        """History may fill only half, so that it never shuts out the live beds."""
+        """History may fill only half, so that live beds always have room."""
         return self._size_bytes < (self._limit_bytes / 2 if for_history else self._limit_bytes)
 
     def add(self, connection: sqlite3.Connection, chunk: wire.Chunk) -> None:
@@ -59,16 +59,16 @@ class Spool:
         )
         self._size_bytes += len(data)
 
-    def take(self, max_records: int, max_bytes: int) -> list[Entry]:
+    def take(self, max_records: int, max_bytes: int) -> list[SpoolEntry]:
         """Live before history, and the newest first. They stay until `settle` says that they arrived."""
-        entries: list[Entry] = []
+        entries: list[SpoolEntry] = []
         with self._state.transaction() as connection:
             rows = connection.execute(
                 "SELECT entry_id, recording_id, data FROM outbox ORDER BY is_history, recorded_at DESC"
             )
             for row in rows:
                 if row["entry_id"] not in self._accepted:
-                    entries.append(Entry(*row))
+                    entries.append(SpoolEntry(*row))
                     max_bytes -= len(row["data"])
                 if len(entries) >= max_records or max_bytes <= 0:
                     break
@@ -76,8 +76,8 @@ class Spool:
             self._in_flight = {entry.entry_id for entry in entries}
         return entries
 
-    def settle(self, accepted: list[Entry]) -> None:
-        """On a full disk even deleting fails; the accepted are then remembered, and not sent again."""
+    def settle(self, accepted: list[SpoolEntry]) -> None:
+        """On a full disk even deleting fails; accepted entries are then remembered and not resent."""
         with self._state.transaction() as connection:
             self._accepted |= {entry.entry_id for entry in accepted}
             self._in_flight = set()
@@ -88,7 +88,7 @@ class Spool:
 
     def backlog(self) -> Backlog:
         with self._state.transaction() as connection:
-            # Also mends the running total, which a failed transaction leaves wrong.
+            # Also corrects the running total, which a failed transaction leaves wrong.
             self._size_bytes = _stored_bytes(connection)
             records, history_records, oldest_live_at = connection.execute(
                 "SELECT count(*), total(is_history), min(CASE WHEN NOT is_history THEN recorded_at END)"

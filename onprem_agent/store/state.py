@@ -61,7 +61,7 @@ COMMIT;
 
 
 class State:
-    """One connection, which threads take turns with."""
+    """One connection, shared by the threads under a lock."""
 
     def __init__(self, folder: Path) -> None:
         self._lock = threading.RLock()
@@ -71,7 +71,9 @@ class State:
         except sqlite3.OperationalError as error:
             raise CtgError(f"{path}: {error}") from None
         except sqlite3.DatabaseError as error:
-            raise CtgError(f"{path}: {error}; move it away and keep the key, and all is read again") from None
+            raise CtgError(
+                f"{path}: {error}; move it away but keep the key; every export is then read again"
+            ) from None
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
@@ -113,14 +115,14 @@ class _AlreadyRunningError(CtgError):
 
 def is_in_use(folder: Path) -> bool:
     try:
-        with sole_use(folder, wait_s=0.1):
+        with exclusive_use(folder, wait_s=0.1):
             return False
     except _AlreadyRunningError:
         return True
 
 
 @contextmanager
-def sole_use(folder: Path, wait_s: float) -> Iterator[None]:
+def exclusive_use(folder: Path, wait_s: float) -> Iterator[None]:
     """SQLite's file lock works on every system, and ends with the process however that ends."""
     path = folder / "agent.lock"
     try:

@@ -1,4 +1,4 @@
-"""Empties the spool into the stream, and says that the agent is alive."""
+"""Empties the spool into the stream, and sends the heartbeats."""
 
 import random
 import sqlite3

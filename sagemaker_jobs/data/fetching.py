@@ -32,7 +32,7 @@ _TIMEOUT_S = 60
 def fetch_records(
     base_url: str, folder: Path, progress: Progress, warn: Callable[[str], None]
 ) -> tuple[int, int]:
-    """Returns how many records there are, and how many files had to be fetched. Sound files are kept."""
+    """Returns how many records there are, and how many files had to be fetched. Correct files are kept."""
     if not re.fullmatch(r"https?://[!-~]+", base_url):
         raise CtgError(f"{base_url}: not an http or https address")
     base_url = base_url.rstrip("/") + "/"
@@ -88,7 +88,7 @@ def _download_rest(url: str, partial: Path) -> None:
     with response, partial.open("ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
         shutil.copyfileobj(response, file)
         if response.length:
-            raise HTTPException("the connection broke off")
+            raise HTTPException("the connection was interrupted")
 
 
 def _matches(path: Path, digest: str) -> bool:

@@ -1,4 +1,4 @@
-"""Stratified folds that never part one woman's records."""
+"""Stratified folds that keep one woman's records together."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from sagemaker_jobs.data.outcomes import SEVERE_ACIDAEMIA, Target
 def assign_folds(
     strata: NDArray[Any], groups: Sequence[object], fold_count: int, random: np.random.Generator
 ) -> NDArray[np.intp]:
-    """A fold for each record. Groups are dealt out like cards, in the order of their highest stratum."""
+    """A fold for each record. Groups are assigned in turn, in the order of their highest stratum."""
     _, group_of = np.unique(np.array(groups), return_inverse=True)
     highest = np.zeros(group_of.max() + 1)
     np.maximum.at(highest, group_of, strata)

@@ -43,7 +43,7 @@ class Repeat:
 def cross_validate(
     data: Labours, recipe: Recipe, plan: Plan, progress: Progress, work_folder: Path | None = None
 ) -> list[Repeat]:
-    """With a `work_folder`, images and each fold's model are kept, and a later run carries on from them."""
+    """With a `work_folder`, images and each fold's model are kept, and a later run resumes from them."""
     least = max(plan.folds, -(-LEAST_OF_EACH_CLASS * plan.folds // (plan.folds - 1)))
     require_both_classes(data, recipe.target, least)
     examples = prepare_examples(data.labours, recipe, progress, work_folder and work_folder / "images")
@@ -93,7 +93,7 @@ def _deal(
 
 
 def _relabelled(labours: Sequence[Labour], plan: Plan, repeat: int) -> Sequence[Labour]:
-    """Each repeat has its own shuffle, so that one lucky shuffle can't pass for skill."""
+    """Each repeat has its own shuffle, so that one lucky shuffle is not mistaken for skill."""
     if not plan.shuffle_labels:
         return labours
     order = np.random.default_rng([plan.seed, repeat, len(labours)]).permutation(len(labours))

@@ -12,9 +12,9 @@ from sagemaker_jobs.data.labours import Labours, require_both_classes
 from sagemaker_jobs.evaluation import ward
 from sagemaker_jobs.evaluation.cross_validation import Plan, Repeat, apply_model, cross_validate
 from sagemaker_jobs.evaluation.report import (
+    EvaluationRun,
     OutcomeFigures,
     Predictions,
-    Run,
     can_be_judged,
     judge,
     judge_subset,
@@ -23,7 +23,7 @@ from sagemaker_jobs.progress import Progress
 from sagemaker_jobs.training.recipes.recipe import Recipe
 
 
-class Report(Run):
+class TraceReport(EvaluationRun):
     withheld_count: int
     """Records that end with too little signal for a risk. They are scored on their last signal."""
     seen_in_training_count: int
@@ -33,7 +33,7 @@ class Report(Run):
 
 @dataclass(frozen=True)
 class Evaluation:
-    report: Report
+    report: TraceReport
     predictions: list[Predictions]
 
 
@@ -60,7 +60,7 @@ def evaluate(
         if seen_count:
             warnings.append(
                 f"{seen_count} of these {len(data.labours)} records were used to train this model, "
-                "so the figures flatter it; cross-validate with --recipe instead"
+                "so the figures are optimistic; cross-validate with --recipe instead"
             )
     else:
         target, name, version, settings = subject.target, subject.name, None, subject.settings
@@ -73,7 +73,7 @@ def evaluate(
         else:
             counts = f"{each.labels[0].sum()} of {len(data.labours)} records"
             warnings.append(f"no figures for {each.target.label}: {counts} have it")
-    report = Report(
+    report = TraceReport(
         method="trained model" if version else "cross-validation",
         recipe=name,
         model_version=version,

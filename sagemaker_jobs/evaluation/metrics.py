@@ -47,7 +47,7 @@ def roc(labels: NDArray[np.bool_], scores: NDArray[Any]) -> tuple[NDArray[np.flo
 
 
 def sensitivity_at(labels: ArrayLike, scores: ArrayLike, specificity: float) -> float:
-    """Read off each repeat's ROC curve, at the last point whose specificity is at least that."""
+    """Read from each repeat's ROC curve, at the last point whose specificity is at least that."""
     curves = [roc(*repeat) for repeat in _repeats(labels, scores)]
     return float(np.mean([found[kept >= specificity - 1e-9].max() for kept, found in curves]))
 

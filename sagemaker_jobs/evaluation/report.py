@@ -25,7 +25,7 @@ class Figures(BaseModel):
 class OperatingPoint(Figures):
     target_specificity: float
     sensitivity_on_roc: float
-    """Read off the tested records' ROC curve at the target."""
+    """Read from the tested records' ROC curve at the target."""
     sensitivity: float
     """With the threshold that was fitted in training for the target, as is `specificity`."""
     specificity: float
@@ -72,7 +72,7 @@ class OutcomeFigures(Figures):
     subsets: list[Subset]
 
 
-class Run(Figures):
+class EvaluationRun(Figures):
     """What was evaluated, and how."""
 
     format_version: Literal[1] = 1
@@ -102,7 +102,7 @@ class ClassFigures(Figures):
     """This class's row of the confusion matrix."""
 
 
-class TableReport(Run):
+class TableReport(EvaluationRun):
     accuracy: float
     macro_f1: float
     brier_score: float

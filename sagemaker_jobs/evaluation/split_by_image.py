@@ -15,7 +15,7 @@ from sagemaker_jobs.data.outcomes import ACIDAEMIA
 from sagemaker_jobs.evaluation.report import Figures
 from sagemaker_jobs.progress import Progress
 
-NOTICE = "DEMONSTRATION OF A LEAK. A figure split by image says nothing of a new patient."
+NOTICE = "DEMONSTRATION OF A LEAK. A figure split by image does not apply to a new patient."
 
 _FOLDS = 10
 _REPEATS = 10
@@ -35,7 +35,7 @@ class Demonstration(Figures):
     notice: str = NOTICE
     record_count: int
     majority_accuracy: float
-    """What always answering with the commoner class would score."""
+    """What always answering with the more common class would score."""
     trials: list[Trial]
 
 

@@ -9,7 +9,7 @@ from ctgcad.assessment import Assessment, GuidelineName
 from ctgcad.fhir import FHIR_CONTENT_TYPE, to_bundle
 from ctgcad.guidelines import parse_guideline
 from sagemaker_jobs.serving.responses import JSON, RefusalError
-from sagemaker_jobs.serving.traces import Trace
+from sagemaker_jobs.serving.traces import TraceRequest
 
 JSON_LINES = "application/jsonlines"
 
@@ -43,13 +43,13 @@ def choose_guideline(custom_attributes: str) -> GuidelineName | None:
     return parse_guideline(found[1]) if found else None
 
 
-def encode_answer(assessments: Sequence[Assessment], trace: Trace, content_type: str) -> str:
+def encode_answer(assessments: Sequence[Assessment], trace: TraceRequest, content_type: str) -> str:
     if content_type == FHIR_CONTENT_TYPE:
         return json.dumps(to_bundle(assessments, subject=trace.patient, effective_time=trace.ended_at))
     if content_type == JSON_LINES:
         return "".join(f"{assessment.model_dump_json()}\n" for assessment in assessments)
     first, *others = assessments
-    # One object has room for one fetus, and another's pathological trace must not pass unseen.
+    # One object has room for one fetus, and another's pathological trace must not be missed.
     unseen = [
         f"Fetus {other.fetus} is {_categories(other)}; send Accept: {JSON_LINES} for its assessment."
         for other in others

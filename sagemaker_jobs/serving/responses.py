@@ -8,7 +8,7 @@ from ctgcad.errors import CtgError
 
 JSON = "application/json"
 ERROR_FORMAT_VERSION = 1
-# SageMaker passes on only so much of a refusal, and a cut one would not be JSON.
+# SageMaker truncates a long error, and the result would not be valid JSON.
 _MAX_CAUSE_LENGTH = 500
 
 
@@ -21,7 +21,7 @@ class Response:
 
 
 class RefusalError(CtgError):
-    """A bad request that has a more telling status than 400."""
+    """A bad request that has a more specific status than 400."""
 
     def __init__(self, status: HTTPStatus, cause: str) -> None:
         super().__init__(cause)

@@ -28,7 +28,7 @@ _Samples: TypeAlias = Annotated[list[float | None], Field(fail_fast=True)]
 
 
 @dataclass(frozen=True)
-class Trace:
+class TraceRequest:
     recording: Recording
     patient: str | None = None
     ended_at: datetime | None = None
@@ -36,7 +36,7 @@ class Trace:
 
 
 class _JsonRequest(BaseModel):
-    # A misspelt field is refused: `sample_rate` passed over would have the trace read at the wrong speed.
+    # A misspelt field is refused: if `sample_rate` were ignored, the trace would be at the wrong rate.
     model_config = ConfigDict(strict=True, extra="forbid")
 
     format_version: Literal[1] = 1
@@ -53,7 +53,7 @@ class _JsonRequest(BaseModel):
     guideline: GuidelineName | None = None
 
 
-def decode_request(body: bytes, content_type: str) -> Trace:
+def decode_request(body: bytes, content_type: str) -> TraceRequest:
     media_type = content_type.partition(";")[0].strip().lower()
     if media_type == JSON:
         return _decode_json(body)
@@ -61,7 +61,7 @@ def decode_request(body: bytes, content_type: str) -> Trace:
         return _decode_export(body)
     if media_type == wire.TRACE_CONTENT_TYPE:
         # The platform's own recordings are assessed whole when they end, up to its limit of 72 hours.
-        return Trace(wire.decode_trace(body))
+        return TraceRequest(wire.decode_trace(body))
     raise RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"Content-Type: must be {JSON} or {CSV}")
 
 
@@ -84,7 +84,7 @@ def _parse_json(body: bytes) -> _JsonRequest:
         raise CtgError(describe_invalid(error)) from None
 
 
-def _decode_json(body: bytes) -> Trace:
+def _decode_json(body: bytes) -> TraceRequest:
     request = _parse_json(body)
     _check_duration(len(request.fhr) / request.sample_rate_hz)
     channels: dict[str, Any] = {}
@@ -103,10 +103,10 @@ def _decode_json(body: bytes) -> Trace:
     recording = Recording.from_channels(
         request.recording_id or UNNAMED, **channels, context=request.context or ClinicalContext()
     )
-    return Trace(recording, request.patient, request.ended_at, request.guideline)
+    return TraceRequest(recording, request.patient, request.ended_at, request.guideline)
 
 
-def _decode_export(body: bytes) -> Trace:
+def _decode_export(body: bytes) -> TraceRequest:
     name = f"{UNNAMED}.csv"
     try:
         recording = formats.read_bytes(body, name)
@@ -115,7 +115,7 @@ def _decode_export(body: bytes) -> Trace:
     except CtgError as error:
         raise CtgError(f"body: {str(error).removeprefix(f'{name}: ')}") from None
     _check_duration(recording.end_s)
-    return Trace(recording)
+    return TraceRequest(recording)
 
 
 def _check_duration(duration_s: float) -> None:

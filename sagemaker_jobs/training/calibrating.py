@@ -9,7 +9,7 @@ from ctgcad.inference.folder import Calibration
 
 REPORTED_SPECIFICITIES = (0.78, 0.84, 0.90)
 ALERT_SPECIFICITY = 0.95
-# In log-odds for each standard deviation. A model with no skill goes flat; it is never turned upside down.
+# In log-odds for each standard deviation. A model with no skill gets a flat curve, never a reversed one.
 _LEAST_SLOPE = 0.01
 
 

@@ -31,7 +31,7 @@ def train(data: Labours, recipe: Recipe, seed: int, progress: Progress = silentl
 def prepare_examples(
     labours: Sequence[Labour], recipe: Recipe, progress: Progress, cache: Path | None = None
 ) -> list[Example]:
-    """Images are kept in `cache`, under a digest of what they depend on. Features are made anew."""
+    """Images are kept in `cache`, under a digest of what they depend on. Features are not cached."""
     recipe_key = json.dumps([ctgcad.__version__, recipe.name, recipe.settings])
     examples = []
     for labour in progress(labours, "Preparing inputs"):

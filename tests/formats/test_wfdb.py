@@ -117,5 +117,5 @@ def test_a_header_that_cannot_be_followed_is_refused(tmp_path, old, new, cause):
 
 
 def test_the_signal_file_points_to_its_header(tmp_path):
-    with pytest.raises(CtgError, match=r"named by its \.hea"):
+    with pytest.raises(CtgError, match=r"give its \.hea"):
         ctgcad.read(write_wfdb(tmp_path).with_suffix(".dat"))

@@ -69,7 +69,7 @@ def test_a_second_run_resumes_within_a_file(server, fetch, tmp_path):
     server.faults = ["cut"] * 3
     code, _, stderr = fetch()
     assert code == 2
-    assert "1001.dat: the connection broke off" in stderr.splitlines()[-1]
+    assert "1001.dat: the connection was interrupted" in stderr.splitlines()[-1]
     assert fetch()[0] == 0
     assert ("1001.dat", "bytes=3000-") in server.requests
     assert held(tmp_path) == FILES

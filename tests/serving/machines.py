@@ -12,10 +12,10 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from infra.packaging.building import Target
+from infra.packaging.building import BuildTarget
 
 _SYSTEM = "apple-darwin" if sys.platform == "darwin" else "manylinux_2_34"
-THIS_MACHINE = Target(
+THIS_MACHINE = BuildTarget(
     f"{sys.version_info.major}.{sys.version_info.minor}",
     f"{platform.machine().replace('arm64', 'aarch64')}-{_SYSTEM}",
 )

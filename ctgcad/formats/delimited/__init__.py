@@ -1,4 +1,4 @@
-"""Text exports: a row for each moment, a column for each channel, in whatever dialect a station writes."""
+"""Text exports: a row for each moment, a column for each channel, in any layout that a station writes."""
 
 from ctgcad.formats.delimited.parts import Block, Part
 from ctgcad.formats.delimited.reader import ExportReader

@@ -50,7 +50,7 @@ def _join_date_and_time(cells: list[str]) -> list[str]:
 
 
 def number(cell: str, decimal_mark: str | None = None) -> float | None:
-    """Either decimal mark will do unless one is given: no channel's values reach the thousands."""
+    """Either decimal mark is accepted unless one is given: no channel's values reach the thousands."""
     return _short_number(cell, decimal_mark) if len(cell) < 40 else None
 
 
@@ -71,18 +71,18 @@ def other_mark(decimal_mark: str) -> str:
 
 
 def holds_data(cell: str) -> bool:
-    """A number or a time of day, which no column is named."""
+    """True for a number or a time of day. No column has such a name."""
     return _TIME_OF_DAY.search(cell) is not None or number(cell) is not None
 
 
 @lru_cache(maxsize=16)
 def values_by(missing: tuple[str, ...], decimal_mark: str | None) -> "Values":
-    """Files read alike share one, and so what it remembers."""
+    """Files with the same settings share one instance, and so share its cache."""
     return Values(missing, decimal_mark)
 
 
 class Values(dict[str, float | None]):
-    """The value of each cell of a channel: NaN for no signal, and `None` for a cell that makes no sense."""
+    """The value of each cell of a channel: NaN for no signal, and `None` for a cell that is not valid."""
 
     def __init__(self, missing: tuple[str, ...], decimal_mark: str | None) -> None:
         self.decimal_mark = decimal_mark

@@ -53,7 +53,7 @@ class ExportReader:
         return self._guarded(block for piece in slices for block in self._take(self._lines.feed(piece)))
 
     def finish(self, keep_unended_line: bool = True) -> Iterator[Block]:
-        """The file is over: give up the rows that were held to see what follows them."""
+        """The file has ended: yield the rows that were held for look-ahead."""
         return self._guarded(self._finish(keep_unended_line))
 
     def _guarded(self, blocks: Iterator[Block]) -> Iterator[Block]:

@@ -9,13 +9,13 @@ from ctgcad.errors import CtgError
 from ctgcad.formats.delimited.detection.layout import Layout
 from ctgcad.formats.delimited.reader import ExportReader
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import Source
+from ctgcad.formats.source import ParsedFile
 from ctgcad.recording import Recording
 
 _SEPARATOR_NAMES = {"\t": "tab", " ": "spaces", ",": "comma", ";": "semicolon"}
 
 
-def parse(recording_id: str, pieces: Iterable[bytes], profile: Profile) -> Source:
+def parse(recording_id: str, pieces: Iterable[bytes], profile: Profile) -> ParsedFile:
     reader = ExportReader(profile, is_one_recording=True)
     blocks = [*chain.from_iterable(map(reader.feed, pieces)), *reader.finish()]
     if not blocks or reader.layout is None:
@@ -30,7 +30,9 @@ def parse(recording_id: str, pieces: Iterable[bytes], profile: Profile) -> Sourc
         "bed": layout.uses.bed,
     }
     uses = layout.uses.channels | {role: (at,) for role, at in roles.items() if at is not None}
-    return Source(recording, _facts(layout, reader.encoding), layout.header.names, uses, layout.title_labels)
+    return ParsedFile(
+        recording, _facts(layout, reader.encoding), layout.header.names, uses, layout.title_labels
+    )
 
 
 def _facts(layout: Layout, encoding: str | None) -> dict[str, str]:
@@ -45,5 +47,5 @@ def _facts(layout: Layout, encoding: str | None) -> dict[str, str]:
         "sample rate": f"{time_source.row_rate_hz * layout.uses.samples_per_row:g} Hz",
     }
     if time_source.time_column and time_source.time_column.is_date_ambiguous:
-        facts["time"] += "; day and month could be either way round, which day_first in a profile settles"
+        facts["time"] += "; the order of day and month is unclear; set day_first in a profile"
     return facts

@@ -13,7 +13,7 @@ from ctgcad.formats import names as naming
 from ctgcad.formats.grid import check_rate, rate_warnings, to_grid
 from ctgcad.formats.matlab.variables import Value, read_variables
 from ctgcad.formats.profile import Columns, Profile
-from ctgcad.formats.source import Source, join_channels
+from ctgcad.formats.source import ParsedFile, join_channels
 from ctgcad.recording import SAMPLE_RATE_HZ
 
 _RATE_NAME = re.compile(r"(?:fs|sr|srate|freq|frequency|sampl(?:e|ing)(?:rate|freq|frequency))(?:hz)?")
@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 4096
 _MOST_ROWS = 5_000_000
 
 
-def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
+def parse(recording_id: str, data: bytes, profile: Profile) -> ParsedFile:
     variables = read_variables(data)
     signals = dict(_named_signals(variables))
     names, values = list(signals), list(signals.values())
@@ -32,7 +32,9 @@ def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
     rate_hz = profile.sample_rate_hz or _stated_rate_hz(variables)
     lengths = {len(values[position]) for position in uses.values()}
     if max(lengths) > 1.1 * min(lengths):
-        raise CtgError("its signals differ in length, so they may not share a sample rate; save them alike")
+        raise CtgError(
+            "its signals differ in length, so their sample rates may differ; save them at one rate"
+        )
     channels = {channel: values[position] for channel, position in uses.items()}
     time = _find_time(short_names, profile)
     if time is None:
@@ -43,7 +45,7 @@ def parse(recording_id: str, data: bytes, profile: Profile) -> Source:
     else:
         raise CtgError('its times and signals differ in length; set time_format = "none" in a profile')
     facts = {"format": "MATLAB"} | {name: source.facts[name] for name in ("time", "sample rate")}
-    return Source(source.recording, facts, names, {use: (position,) for use, position in uses.items()})
+    return ParsedFile(source.recording, facts, names, {use: (position,) for use, position in uses.items()})
 
 
 def _named_signals(variables: Mapping[str, Value]) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -88,7 +90,7 @@ def _find_time(names: list[str], profile: Profile) -> int | None:
 
 def _at_fixed_rate(
     recording_id: str, channels: Mapping[str, NDArray[Any]], rate_hz: float | None, profile: Profile
-) -> Source:
+) -> ParsedFile:
     warning = (
         f"the file has no sample rate (Fs) or times: read as {SAMPLE_RATE_HZ} Hz; "
         "set sample_rate_hz in a profile to confirm or change that"
@@ -98,7 +100,7 @@ def _at_fixed_rate(
         recording_id, on_grid, profile, warnings=tuple(rate_warnings(rate_hz)) if rate_hz else (warning,)
     )
     facts = {"time": "sample order alone", "sample rate": f"{rate_hz or SAMPLE_RATE_HZ:g} Hz"}
-    return Source(recording, facts, (), {})
+    return ParsedFile(recording, facts, (), {})
 
 
 def _by_clock(
@@ -108,7 +110,7 @@ def _by_clock(
     channels: Mapping[str, NDArray[Any]],
     rate_hz: float | None,
     profile: Profile,
-) -> Source:
+) -> ParsedFile:
     """Times beside the signals make a table, which is read by the same rules as a text export."""
     if len(times) > _MOST_ROWS:
         raise CtgError(f'holds over {_MOST_ROWS} times; set time_format = "none" in a profile')

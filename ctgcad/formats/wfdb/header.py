@@ -30,7 +30,7 @@ class SignalLine:
 
 
 @dataclass(frozen=True)
-class Header:
+class WfdbHeader:
     frame_rate_hz: float
     frame_count: int | None
     start_time: datetime | None
@@ -38,7 +38,7 @@ class Header:
     comments: list[str]
 
 
-def parse_header(data: bytes, warnings: list[str]) -> Header:
+def parse_header(data: bytes, warnings: list[str]) -> WfdbHeader:
     if len(data) > _MAX_HEADER_BYTES:
         raise CtgError("too large to be a WFDB header")
     lines = [(number, line.strip()) for number, line in enumerate(decode_text(data).splitlines(), 1)]
@@ -58,7 +58,7 @@ def parse_header(data: bytes, warnings: list[str]) -> Header:
             f"line {number}: announces {int(fields[1])} signals, but {len(signal_lines)} lines follow"
         )
     frame_count = int(fields[3]) if len(fields) > 3 else 0
-    return Header(
+    return WfdbHeader(
         frame_rate_hz=float(rate[1]),
         frame_count=frame_count if frame_count > 0 else None,
         start_time=_parse_start(fields[4:], warnings),

@@ -9,9 +9,9 @@ from ctgcad.errors import CtgError
 from ctgcad.formats.grid import check_duration, check_rate, rate_warnings, to_grid
 from ctgcad.formats.names import find_channels
 from ctgcad.formats.profile import Profile
-from ctgcad.formats.source import Source, join_channels
+from ctgcad.formats.source import ParsedFile, join_channels
 from ctgcad.formats.wfdb.comments import read_comments
-from ctgcad.formats.wfdb.header import Header, SignalLine, parse_header
+from ctgcad.formats.wfdb.header import SignalLine, WfdbHeader, parse_header
 from ctgcad.recording import Recording, Signal
 
 _BITS = {16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12}
@@ -32,7 +32,7 @@ def decode(
     return parse(name, header, load, profile or Profile()).recording
 
 
-def parse(recording_id: str, data: bytes, load: Callable[[str], bytes], profile: Profile) -> Source:
+def parse(recording_id: str, data: bytes, load: Callable[[str], bytes], profile: Profile) -> ParsedFile:
     warnings: list[str] = []
     header = parse_header(data, warnings)
     names = [signal.name for signal in header.signals]
@@ -46,7 +46,7 @@ def parse(recording_id: str, data: bytes, load: Callable[[str], bytes], profile:
     for channel, position in uses.items():
         signal, digital = header.signals[position], stored[position]
         is_whole = len(digital) == (header.frame_count or 0) * signal.samples_per_frame
-        # Many writers put 0 for a checksum that they did not work out.
+        # Many writers put 0 for a checksum that they did not compute.
         if is_whole and signal.checksum and (int(digital.sum()) - signal.checksum) % 2**16:
             warnings.append(
                 f"{channel} does not match the header's checksum, so the signal file may be damaged"
@@ -65,11 +65,11 @@ def parse(recording_id: str, data: bytes, load: Callable[[str], bytes], profile:
         warnings=tuple(warnings),
     )
     facts = {"format": "WFDB", "sample rate": f"{frame_rate_hz:g} Hz"}
-    return Source(recording, facts, names, {channel: (position,) for channel, position in uses.items()})
+    return ParsedFile(recording, facts, names, {channel: (position,) for channel, position in uses.items()})
 
 
 def _split_frames(
-    header: Header, file_name: str, data: bytes, frame_rate_hz: float, warnings: list[str]
+    header: WfdbHeader, file_name: str, data: bytes, frame_rate_hz: float, warnings: list[str]
 ) -> dict[int, NDArray[np.int32]]:
     """The stored values of each signal in one file, by the signal's position in the header."""
     signals = {

@@ -27,7 +27,7 @@ _Array: TypeAlias = NDArray[np.float64]
 _PENALTIES = (10, 30, 100, 300)
 _SEVERITIES = {
     "pH": lambda ph: -ph,
-    # Cares little whether a healthy baby's pH is 7.25 or 7.40.
+    # Gives little weight to whether a healthy baby's pH is 7.25 or 7.40.
     "softened pH < 7.15": lambda ph: expit((7.15 - ph) / 0.05),
 }
 _INNER_FOLDS = 5
@@ -39,7 +39,7 @@ _LEAST_KNOWN = 5
 class RidgeRecipe:
     """Each of the `labour` features is a warning sign, so its weight may be 0 but never negative.
 
-    That keeps chance from teaching the model that fever or meconium protects.
+    So the model cannot learn by chance that fever or meconium lowers the risk.
     """
 
     name: str = "default"

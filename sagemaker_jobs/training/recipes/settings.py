@@ -45,6 +45,6 @@ class Settings(BaseModel):
             raise CtgError(describe_invalid(error)) from None
 
     def allow_only(self, names: Collection[str]) -> None:
-        """A setting that would change nothing is a mistake worth hearing about."""
+        """A setting that would change nothing is reported as an error."""
         for name in self.model_dump(exclude_none=True, exclude={"recipe", "seed", *names}):
             raise CtgError(f"{name}: not a setting of {self.recipe}, which has {', '.join(names)}")

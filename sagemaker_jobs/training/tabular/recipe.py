@@ -81,7 +81,7 @@ def apply_table_model(table: Table, folder: ModelFolder, plan: Plan) -> TableRep
     probabilities = np.array([classifiers.predict(description.classifier, arrays, values)] * plan.repeats)
     report = _report(table, description.classifier, plan, _classes(table, plan), probabilities)
     is_own = table.snapshot == description.trained_on.snapshot
-    warnings = ["this table was used to train this model, so the figures flatter it"] if is_own else []
+    warnings = ["this table was used to train this model, so the figures are optimistic"] if is_own else []
     changes = {
         "method": "trained model",
         "model_version": folder.version,

@@ -15,7 +15,7 @@ from ctgcad.formats.text import decode_text
 
 CLASSES = ("normal", "suspect", "pathological")
 _CLASS_COLUMNS = ("fetal_health", "nsp")
-# UCI's own file also has the obstetricians' ten patterns, which would give the class away.
+# UCI's own file also has the obstetricians' ten patterns, which would leak the class.
 _LEAKING_COLUMN = "class"
 _HEADER = re.compile(rf"\b({'|'.join(_CLASS_COLUMNS)})\b", re.IGNORECASE)
 

@@ -1,4 +1,4 @@
-"""Refuses a file whose first rows show that its columns are not what the header makes them seem."""
+"""Refuses a file whose first rows show that its columns do not match the header."""
 
 import re
 import statistics
@@ -58,10 +58,10 @@ def _check_widths(header: Header, uses: Uses, rows: Rows, profile: Profile) -> N
 def _check_values(channel: str, position: int, rows: Rows, profile: Profile) -> None:
     column = [(at, cells[position]) for at, cells in rows if position < len(cells)]
     values = values_by(profile.missing, profile.decimal_mark)
-    senseless = [at for at, cell in column if values[cell] is None and re.search(r"\d", cell)]
-    if len(senseless) * 2 > len(rows):
+    invalid = [at for at, cell in column if values[cell] is None and re.search(r"\d", cell)]
+    if len(invalid) * 2 > len(rows):
         raise CtgError(
-            f"line {senseless[0]}: column {position + 1} does not hold numbers; "
+            f"line {invalid[0]}: column {position + 1} does not hold numbers; "
             f"check columns.{channel}, separator, decimal_mark and missing in a profile"
         )
     rates = [value * profile.rate_scale for _, cell in column if (value := values[cell]) and value > 0]

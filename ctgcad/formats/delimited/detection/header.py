@@ -27,7 +27,7 @@ class Header:
     code_page: str
     names: tuple[str, ...]
     score: int = 0
-    """Higher the more of the names are understood."""
+    """Higher when more of the names are recognised."""
 
     @property
     def could_be_units(self) -> bool:
@@ -59,7 +59,7 @@ class Uses:
 
 
 def recognise(line_number: int, line: bytes, profile: Profile, separator: str | None) -> Header | None:
-    """The reading of `line` that names the most columns, if it names a fetal heart rate."""
+    """The way to split `line` that names the most columns, if it names a fetal heart rate."""
     if len(line) > 40 * _MOST_COLUMNS or _BINARY.search(line):
         return None
     best: Header | None = None

@@ -1,4 +1,4 @@
-"""Finds whose trace the rows are, in a column or in a title row such as `Patient ID: 123`."""
+"""Finds the patient and the bed, in a column or in a title row such as `Patient ID: 123`."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -53,7 +53,7 @@ def title_value(label: str, title: str) -> str | None:
 
 
 def identifier(text: str) -> str:
-    """Empty for a placeholder, which would otherwise make one patient of many."""
+    """Empty for a placeholder, which would otherwise join many patients into one."""
     return "" if len(text) < 12 and text.strip("-?*<>. ").replace("/", "").lower() in _NOBODY else text
 
 

@@ -1,4 +1,4 @@
-"""Works out a file's layout from its first lines, always from the same ones however they arrive."""
+"""Finds a file's layout from its first lines. It uses the same lines however the bytes arrive."""
 
 import re
 from codecs import BOM_UTF8
@@ -12,7 +12,7 @@ from ctgcad.formats.delimited.detection.header import Header, Uses
 from ctgcad.formats.delimited.detection.identity import find_label
 from ctgcad.formats.delimited.detection.time_source import Evidence, TimeSource, find_time_source
 from ctgcad.formats.grid import rate_warnings
-from ctgcad.formats.names import listed, overlooked
+from ctgcad.formats.names import listed, unused_column_warnings
 from ctgcad.formats.profile import Columns, Profile
 from ctgcad.formats.source import NoSamplesError
 from ctgcad.formats.text import decode_line
@@ -22,7 +22,7 @@ _MOST_TITLE_LINES = 500
 _MOST_TITLE_BYTES = 100_000
 _MOST_LINES = 4000
 _MOST_BYTES = 4_000_000
-# With fewer rows under it, a line that names the channels may yet prove to be a title.
+# With fewer rows under it, a line that names the channels may still be a title.
 _ROWS_THAT_CONFIRM_HEADER = 5
 
 
@@ -42,7 +42,7 @@ class Layout:
         return [
             *([self.time_source.warning] if self.time_source.warning else []),
             *rate_warnings(self.time_source.row_rate_hz * self.uses.samples_per_row),
-            *overlooked(self.header.names, self.uses.channels, profile.columns),
+            *unused_column_warnings(self.header.names, self.uses.channels, profile.columns),
         ]
 
     def under(self, header: Header, profile: Profile) -> "Layout":
@@ -54,7 +54,7 @@ class Layout:
         ]
         if uses.samples_per_row != self.uses.samples_per_row or not {*clock_names} <= {None, *header.names}:
             raise CtgError(
-                f"line {header.line_number}: a new header tells the time differently; split the file"
+                f"line {header.line_number}: a new header has a different time column; split the file"
             )
         time, date = (None if name is None else header.names.index(name) for name in clock_names)
         return replace(
@@ -167,7 +167,7 @@ class LayoutFinder:
         return False
 
     def _is_first_row(self, cells: list[str]) -> bool:
-        """With no header to go by, a row is told from a title by a value where the heart rate should be."""
+        """With no header, a line is a row if it has a value in the heart rate's column."""
         values = [
             cells[at - 1]
             for at in listed(self._profile.columns.fhr)

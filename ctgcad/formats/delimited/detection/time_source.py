@@ -1,4 +1,4 @@
-"""Settles, from a file's first rows, which clock to follow and how many rows make a second."""
+"""Decides, from a file's first rows, which clock to follow and how many rows make a second."""
 
 import re
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class TimeSource:
 
     @property
     def is_coarse(self) -> bool:
-        """TimeParser in whole minutes, say, or one for each burst of rows."""
+        """For example, timestamps in whole minutes, or one for each burst of rows."""
         return self.tick_s > 1.5
 
 
@@ -103,7 +103,7 @@ def find_time_source(evidence: Evidence, profile: Profile, *, can_wait: bool) ->
 
 
 def _rank(time_source: TimeSource) -> tuple[bool, bool, int]:
-    """A real clock is worth more than a counter, a fine one than a coarse one, and a date than none."""
+    """Prefers a clock to a counter, a fine clock to a coarse one, and a date to no date."""
     kind = time_source.time_column.kind if time_source.time_column else "counter"
     return (
         kind == "counter",
@@ -145,7 +145,7 @@ def _find_time_columns(evidence: Evidence, profile: Profile) -> list[TimeSource]
         except CtgError as error:
             refusal = refusal or (error if is_named else None)
             continue
-        if time_column and (is_named or _is_believable(time_column)):
+        if time_column and (is_named or _behaves_like_time(time_column)):
             found.append(
                 TimeSource(0, time_column, position, own_date if time_column.kind == "calendar" else None)
             )
@@ -160,7 +160,7 @@ def _find_time_columns(evidence: Evidence, profile: Profile) -> list[TimeSource]
     return found
 
 
-def _is_believable(time_column: TimeColumn) -> bool:
+def _behaves_like_time(time_column: TimeColumn) -> bool:
     """Numbers in a column that is not named as a time must behave like one."""
     if not isinstance(time_column.time_parser, NumberTimeParser) or time_column.kind == "calendar":
         return True

@@ -1,4 +1,4 @@
-"""Keeps each bed's rows apart, and starts afresh when the bed has a new patient."""
+"""Keeps each bed's rows apart, and starts a new part when the bed has a new patient."""
 
 import itertools
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ctgcad.formats.profile import Profile
 
 _MOST_BEDS = 200
 _FEWEST_ROWS_OF_A_PATIENT = 40
-_MOST_BRIEF_PATIENTS_RUNNING = 3
+_MOST_CONSECUTIVE_BRIEF_STAYS = 3
 
 
 @dataclass
@@ -51,8 +51,8 @@ class Beds:
         self._stay: _Stay | None = None
         self._notes = self._new_notes()
 
-    def turn_to(self, line_number: int, patient: str | None, bed: str | None) -> None:
-        """Say whose the next rows are. `None` is no news; an empty text is a patient or bed with no name."""
+    def set_identity(self, line_number: int, patient: str | None, bed: str | None) -> None:
+        """Set the next rows' patient and bed. `None` means unchanged; an empty text means unnamed."""
         stay = self._stay
         if stay and bed is not None and stay.bed is None:
             self._by_bed[bed] = self._by_bed.pop(None)
@@ -116,7 +116,7 @@ class Beds:
         stay = _Stay(patient, bed, place, self._new_notes() if self._stay else self._notes)
         if before and before.row_count < _FEWEST_ROWS_OF_A_PATIENT:
             stay.brief_stays_before = before.brief_stays_before + 1
-        if stay.brief_stays_before > _MOST_BRIEF_PATIENTS_RUNNING or len(self._by_bed) > _MOST_BEDS:
+        if stay.brief_stays_before > _MOST_CONSECUTIVE_BRIEF_STAYS or len(self._by_bed) > _MOST_BEDS:
             raise CtgError(
                 f"line {line_number}: the patient or bed changes every few rows; "
                 "set patient and bed in a profile"

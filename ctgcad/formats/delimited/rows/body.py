@@ -21,7 +21,7 @@ from ctgcad.formats.text import decode_line
 from ctgcad.recording import MAX_SAMPLES
 
 _FEWEST_BULK_BYTES = 3000
-_MOST_TEXT_LINES_RUNNING = 2000
+_MOST_CONSECUTIVE_TEXT_LINES = 2000
 # Other lines are slow to read. This allows a page header for each minute of the longest recording.
 _MOST_TEXT_BYTES = 2_000_000
 _BYTES_FOR_A_LINE = 40
@@ -109,9 +109,9 @@ class Body:
         self._text_bytes += len(text) + _BYTES_FOR_A_LINE
         if self._text_bytes > _MOST_TEXT_BYTES:
             raise CtgError(f"line {number}: too much of the file is not rows of samples")
-        if self._text_lines > _MOST_TEXT_LINES_RUNNING:
+        if self._text_lines > _MOST_CONSECUTIVE_TEXT_LINES:
             raise CtgError(
-                f"line {number - _MOST_TEXT_LINES_RUNNING}: from here on, no line is a row of samples"
+                f"line {number - _MOST_CONSECUTIVE_TEXT_LINES}: from here on, no line is a row of samples"
             )
         if _without_empty_end(line.cells) == _without_empty_end(layout.header.names):
             self._blank_rows, self._is_after_text, self._is_in_other_table = 0, True, False
@@ -129,7 +129,7 @@ class Body:
             self._blank_rows += len(line.cells) == len(layout.header.names)
 
     def _begins_other_table(self, cells: list[str]) -> bool:
-        """Such as blood pressures by time, which would pass for a heart rate and contractions."""
+        """Such as blood pressures by time, which could be mistaken for a heart rate and contractions."""
         layout = self._parser.layout
         time = layout.time_source.time
         if time is None or time >= len(cells) or meaning(cells[time]) != "time" or time_unit(cells[time]):
@@ -157,7 +157,7 @@ class Body:
             self._titled["patient"] = identifier(cells[uses.patient])
         if cells and uses.bed is not None and cells[uses.bed]:
             self._titled["bed"] = cells[uses.bed]
-        self.beds.turn_to(int(line_number), self._titled.get("patient"), self._titled.get("bed"))
+        self.beds.set_identity(int(line_number), self._titled.get("patient"), self._titled.get("bed"))
         if self._blank_rows:
             blank = np.full(
                 (min(self._blank_rows, MAX_SAMPLES), FIRST_VALUE + self._parser.value_count), math.nan

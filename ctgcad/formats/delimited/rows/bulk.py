@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctgcad.formats.delimited.cells import SPACES, Values, other_mark, trim
-from ctgcad.formats.delimited.rows.column import WORD_BYTES, ZERO, Bytes, Column, Mask, Positions
+from ctgcad.formats.delimited.rows.column import WORD_BYTES, ZERO, Bytes, ColumnCells, Mask, Positions
 from ctgcad.formats.delimited.rows.one_row import RowParser
 from ctgcad.formats.delimited.rows.placing import FIRST_VALUE, TIME, Table
 from ctgcad.formats.delimited.timestamps.parsers import NumberTimeParser, TextTimeParser
@@ -20,7 +20,7 @@ _PLAIN_NUMBER = re.compile(r"""[ "']*(-?)(\d+)(?:([.,])(\d+))?[ "']*""", re.ASCI
 _NEWLINE, _QUOTE = b'\n"'
 
 
-class Sheet:
+class CellPositions:
     """Where the cells are, in those lines that have as many as the header."""
 
     def __init__(self, text: bytes, separator: str, width: int) -> None:
@@ -44,9 +44,9 @@ class Sheet:
         self._first_edges = breaks[self.lines]
         self.first_bytes: Bytes = data[self.line_starts[self.lines] + 1]
 
-    def column(self, position: int) -> Column:
+    def column(self, position: int) -> ColumnCells:
         starts = self._edges[position:][self._first_edges] + 1
-        return Column(self._text, starts, self._edges[position + 1 :][self._first_edges] - starts)
+        return ColumnCells(self._text, starts, self._edges[position + 1 :][self._first_edges] - starts)
 
 
 def can_read(parser: RowParser) -> bool:
@@ -60,7 +60,7 @@ def can_read(parser: RowParser) -> bool:
 def read_rows(text: bytes, parser: RowParser) -> tuple[Table, Mask, Mask, Positions]:
     """A table with a row for each line, which were read, which are empty, and where each starts."""
     layout = parser.layout
-    sheet = Sheet(text, layout.header.separator, len(layout.header.names))
+    sheet = CellPositions(text, layout.header.separator, len(layout.header.names))
     line_count = len(sheet.line_starts) - 1
     table = np.full((line_count, FIRST_VALUE + parser.value_count), np.nan, order="F")
     is_plain = np.ones(len(sheet.lines), np.bool_)
@@ -85,7 +85,7 @@ def read_rows(text: bytes, parser: RowParser) -> tuple[Table, Mask, Mask, Positi
     return table, is_read, sheet.is_empty, sheet.line_starts
 
 
-def _read_values(column: Column, reader: Values, rate_scale: float | None) -> NDArray[np.float64]:
+def _read_values(column: ColumnCells, reader: Values, rate_scale: float | None) -> NDArray[np.float64]:
     """Infinity marks a cell that is left to the row parser."""
 
     def scaled(values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -102,7 +102,7 @@ def _read_values(column: Column, reader: Values, rate_scale: float | None) -> ND
     return values
 
 
-def _read_times(sheet: Sheet, parser: RowParser) -> NDArray[np.float64] | None:
+def _read_times(sheet: CellPositions, parser: RowParser) -> NDArray[np.float64] | None:
     time_source = parser.layout.time_source
     if time_source.time_column is None or time_source.time is None:
         return None
@@ -125,7 +125,7 @@ def _whole_number(characters: Bytes) -> NDArray[np.int32 | np.int64]:
     return total
 
 
-def _read_numbers(column: Column, decimal_mark: str | None) -> NDArray[np.float64]:
+def _read_numbers(column: ColumnCells, decimal_mark: str | None) -> NDArray[np.float64]:
     """The plain numbers, with NaN for the rest."""
     values = np.full(len(column), np.nan)
     for rows, characters, example in column.by_shape():
@@ -143,7 +143,7 @@ def _read_numbers(column: Column, decimal_mark: str | None) -> NDArray[np.float6
 
 
 def _read_timestamps(
-    column: Column, dates: Column | None, time_parser: TextTimeParser
+    column: ColumnCells, dates: ColumnCells | None, time_parser: TextTimeParser
 ) -> NDArray[np.float64]:
     times_s = np.full(len(column), np.nan)
     date_runs = None if dates is None else np.cumsum(dates.changes())

@@ -20,7 +20,7 @@ _MOST_SHAPES_OF_A_LENGTH = 6
 _WORD_MASKS = np.array([*((1 << 8 * length) - 1 for length in range(WORD_BYTES + 1)), 0xFF00], np.uint64)
 
 
-class Column:
+class ColumnCells:
     def __init__(self, text: bytes, starts: Positions, lengths: Positions) -> None:
         """`text` goes on for `WORD_BYTES` after its last cell."""
         self._text, self._starts, self._lengths = text, starts, lengths
@@ -28,8 +28,8 @@ class Column:
     def __len__(self) -> int:
         return len(self._starts)
 
-    def select(self, rows: Positions) -> "Column":
-        return Column(self._text, self._starts[rows], self._lengths[rows])
+    def select(self, rows: Positions) -> "ColumnCells":
+        return ColumnCells(self._text, self._starts[rows], self._lengths[rows])
 
     def distinct(self, most: int) -> tuple[list[str | None], Positions]:
         """The different cells, and which of them each row has.

@@ -51,11 +51,11 @@ class RowParser:
         count = len(cells)
         if count < self._width:
             cells += [""] * (self._width - count)
-        values, senseless, number_count = [math.nan] * self.value_count, None, 0
+        values, invalid, number_count = [math.nan] * self.value_count, None, 0
         for slot, position, scale in self.slots:
             value = self.values[cells[position]]
             if value is None:
-                senseless = position
+                invalid = position
             elif value == value:
                 number_count += 1
                 values[slot] = value if scale is None else value * scale if value > 0 else math.nan
@@ -65,17 +65,17 @@ class RowParser:
             date_cell = "" if time_source.date is None else cells[time_source.date]
             row.time_s = time_source.time_column.time_parser.read(cells[time_source.time], date_cell)
         if math.isnan(row.time_s):
-            if not self._is_row_without_time(cells, values, number_count, senseless is not None):
+            if not self._is_row_without_time(cells, values, number_count, invalid is not None):
                 return Line("text", cells[:count])
             if time_source.time is not None and cells[time_source.time]:
                 row.warning = "timestamps that could not be read were ignored, and their rows kept in order"
-        elif senseless is not None and not number_count and count < self._width:
+        elif invalid is not None and not number_count and count < self._width:
             return Line("text", cells[:count])
         if count > self._width and any(number(cell) is not None for cell in cells[self._width :]):
             row.values, row.time_s = [math.nan] * self.value_count, math.nan
             row.warning = "rows with more cells than the header has names were read as no signal"
-        elif senseless is not None:
-            row.warning = f"cells of column {senseless + 1} that are not numbers were read as no signal"
+        elif invalid is not None:
+            row.warning = f"cells of column {invalid + 1} that are not numbers were read as no signal"
         elif count < self._needed_width:
             row.warning = "rows end early, and their missing cells were read as no signal"
         return row

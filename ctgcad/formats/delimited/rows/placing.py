@@ -79,7 +79,7 @@ class RowPlacer:
 
     @property
     def _ahead_tolerance_s(self) -> float:
-        """A clock in whole seconds shows less lead than there is."""
+        """A clock in whole seconds understates the lead."""
         return self._tolerance_s - (
             0.25 if self._time_source.tick_s and not self._time_source.is_coarse else 0
         )
@@ -148,7 +148,7 @@ class RowPlacer:
         if self._disagreements > _ALLOWED_DISAGREEMENTS + line / 3:
             raise CtgError(
                 f'line {line:.0f}: the timestamps follow no steady rate; set time_format = "none" and '
-                "sample_rate_hz in a profile to go by row order"
+                "sample_rate_hz in a profile to use row order"
             )
         verdict = drift.judge(window[:, TIME], leads_s, self._last_lead_s, self._ahead_tolerance_s)
         if verdict.kind not in ("late", "stray") and (new_rate_hz := self._changed_rate_hz(window)):
@@ -237,8 +237,8 @@ class RowPlacer:
             if count <= len(self._recent):
                 before = self._recent[-count:][: len(values)]
                 # A flat line matches itself anywhere, which proves nothing about the rows after it.
-                is_telling = count <= len(values) or bool((np.abs(np.diff(before, axis=0)) > 0).any())
-                if is_telling and np.array_equal(before, values[:count], equal_nan=True):
+                is_informative = count <= len(values) or bool((np.abs(np.diff(before, axis=0)) > 0).any())
+                if is_informative and np.array_equal(before, values[:count], equal_nan=True):
                     return count
         return 0
 

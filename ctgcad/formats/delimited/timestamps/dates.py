@@ -48,7 +48,7 @@ class Calendar:
 
 
 def find_calendar(texts: Sequence[str], day_first: bool | None) -> Calendar | None:
-    """From the commonest date, so that a stray one does no harm."""
+    """From the most common date, so that one wrong date does no harm."""
     readings = _readings(Counter(texts).most_common(1)[0][0])
     stated = {None: None, True: "dmy", False: "mdy"}[day_first]
     if stated in readings:

@@ -1,7 +1,7 @@
 """Decides what it means when a row's timestamp is far from the place that row order gives it.
 
-A row's lead is its timestamp less that place. The rows that follow tell a stray timestamp, which the clock
-comes back from, from a step that lasts.
+A row's lead is its timestamp minus that place. The rows that follow show whether it is one wrong timestamp
+or a lasting step of the clock.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Verdict:
 
 
 def level_s(leads_s: NDArray[np.float64]) -> float:
-    """An exact clock is taken at its word; jitter and whole seconds are averaged out."""
+    """An exact clock is used as it is; jitter and whole seconds are averaged out."""
     return float(leads_s[0] if np.ptp(leads_s[:16]) < 0.01 else leads_s.mean())
 
 
@@ -70,13 +70,13 @@ def judge(
 
 
 def first_offset_s(offsets_s: NDArray[np.float64]) -> tuple[float, float]:
-    """The clock at the first row, from each timestamp less its place, and the usual lead of the rows."""
+    """The clock at the first row, from each timestamp minus its place, and the usual lead of the rows."""
     # The first rows may have waited in a buffer, and been stamped late.
     if -10 < (middle_s := float(np.median(offsets_s))) - offsets_s[0] < -JITTER_S:
         return middle_s, 0.0
     usual_s = float(np.sort(offsets_s[:5])[(len(offsets_s[:5]) - 1) // 2])
-    is_first_believed = -JITTER_S <= usual_s - offsets_s[0] < 3600
-    first = 0 if is_first_believed else int(np.argmax(offsets_s == usual_s))
+    is_first_reliable = -JITTER_S <= usual_s - offsets_s[0] < 3600
+    first = 0 if is_first_reliable else int(np.argmax(offsets_s == usual_s))
     leads_s = offsets_s[first:] - offsets_s[first]
     return float(offsets_s[first]), level_s(leads_s[: run_length(leads_s, JITTER_S)])
 

@@ -1,4 +1,4 @@
-"""Chooses the column that tells the time, and finds its format and the rate of the rows."""
+"""Chooses the time column, and finds its format and the rate of the rows."""
 
 import math
 import re
@@ -62,7 +62,7 @@ def read_column(
     decimal_mark: str | None,
     day_first: bool | None,
 ) -> TimeColumn | None:
-    """How the first cells of a column tell the time, or `None` when they do not."""
+    """The time format of a column's first cells, or `None` when they are not times."""
     pairs = [(cell, date_cell) for cell, date_cell in zip(cells, date_cells, strict=True) if cell]
     if not pairs:
         return None
@@ -75,7 +75,7 @@ def read_column(
         if isinstance(time_column.time_parser, NumberTimeParser):
             return _with_unit(time_column.time_parser, times, time_format)
         interval = measure(times, are_seconds=True)
-        # 09:00 on 240 rows running is a minute at 4 Hz, not a second at 240 Hz.
+        # 09:00 on 240 consecutive rows is a minute at 4 Hz, not a second at 240 Hz.
         if (
             time_column.wraps_after_s == 3600
             and interval
@@ -154,7 +154,7 @@ def _with_unit(time_parser: NumberTimeParser, values: NDArray[np.float64], unit:
     middle = float(np.nanmedian(values))
     interval = measure(values, are_seconds=False)
     if interval and np.ptp(values[np.isfinite(values)]) < abs(interval.step) * len(values) / 4:
-        # It goes round, as the milliseconds of each second do.
+        # It wraps around, as the milliseconds of each second do.
         return TimeColumn(time_parser, "elapsed", "numbers")
 
     def time_column(
