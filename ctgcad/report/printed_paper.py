@@ -60,7 +60,7 @@ class _Strip:
         lines: list[tuple[str, Series | None, str, float, dict[str, Any]]] = [
             (own_name, fetus.fhr, _FETUS_COLOURS[fetus.fetus], 0.7, {"zorder": 2.5}),
             ("Baseline", fetus.baseline, _BASELINE, 1.0, {"linestyle": _DASHED}),
-            ("Not believed", fetus.rejected, FAINT, 1.0, {"linestyle": ":"}),
+            ("Artefact", fetus.rejected, FAINT, 1.0, {"linestyle": ":"}),
             *((f"Fetus {each.fetus}", each.fhr, _FETUS_COLOURS[each.fetus], 0.35, {}) for each in others),
             ("Mother", trace.mhr, _MOTHER, 0.35, {}),
         ]

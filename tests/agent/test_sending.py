@@ -136,7 +136,7 @@ def test_files_overwritten_behind_a_full_spool_are_held_up_to_a_limit_and_then_l
     go_online(ward)
     ward.run(40)
     assert sorted(ward.values) == sorted(labours[number].expect(0, 400) for number in (0, 1, 2, 4))
-    assert caplog.text.count("lost unless it was kept") == 1
+    assert caplog.text.count("lost unless a copy exists") == 1
 
 
 def test_history_cannot_fill_the_spool_against_a_live_bed(ward):
