@@ -19,9 +19,7 @@ _WATCHING_SPEED = 10
 def demo(
     paths: Annotated[
         list[Path] | None,
-        typer.Argument(
-            metavar="[PATH]...", help="Recordings, one bed each. Without any, four simulated labours."
-        ),
+        typer.Argument(metavar="[PATH]...", help="Recordings, one bed each. Without any, simulated labours."),
     ] = None,
     speed: Annotated[
         float | None,
