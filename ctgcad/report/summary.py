@@ -61,7 +61,7 @@ def headline(assessment: Assessment, classification: Guideline) -> tuple[str, Ca
     """The category's name, and how grave to make it look. Neither is calmer than the findings."""
     label, severity = classification.label, classification.severity
     if severity == "uninterpretable" and danger_last_seen(assessment):
-        return f"{label}, last seen pathological", "pathological"
+        return f"{label}, last seen in danger", "pathological"
     if severity == "normal" and any(finding.is_advisory for finding in assessment.figo.findings):
         return f"{label}, caution", "suspicious"
     return label, severity

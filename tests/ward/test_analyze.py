@@ -101,7 +101,7 @@ def test_a_short_trace_gets_no_risk_and_says_why(analyze, export):
 @pytest.mark.parametrize(
     ("reading", "headline", "label", "band_rgb"),
     [
-        (LOST_AFTER_COLLAPSE, "UNINTERPRETABLE, LAST SEEN PATHOLOGICAL", "Trace", (179, 32, 44)),
+        (LOST_AFTER_COLLAPSE, "UNINTERPRETABLE, LAST SEEN IN DANGER", "Trace", (179, 32, 44)),
         (
             figo("normal", finding("normal", "It rose.", is_advisory=True)),
             "NORMAL, CAUTION",

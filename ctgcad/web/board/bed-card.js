@@ -211,7 +211,8 @@ export class BedCard {
     const { recording } = bed;
     const dataAgeS = recording.data_age_s + sinceS;
     const isCurrent = bed.is_current && bed.assessment_age_s + sinceS <= currentForS;
-    const [worst] = worstFirst(bed.fetuses);
+    const ranked = worstFirst(bed.fetuses);
+    const worst = ranked.find((fetus) => fetus.danger_last_seen) ?? ranked[0];
     let state = isCurrent ? figoState(worst.figo) : "old";
     if (bed.concern === "starting" && dataAgeS <= currentForS) state = "starting";
     if (recording.has_ended) state = "ended";
