@@ -150,7 +150,7 @@ def _table(title: str, *, any_late_is_red: bool) -> Table:
         title,
         (_baseline, _variability, partial(_decelerations, any_late_is_red=any_late_is_red), _contractions),
         categories={},
-        labels={"pathological": "Red: ", "suspicious": "Amber: ", "unknown": "Amber: ", "normal": "White: "},
+        labels={"pathological": "Red: ", "suspicious": "Amber: ", "unknown": "Amber: "},
         two_suspicious_are_pathological=True,
     )
 

@@ -68,6 +68,28 @@ def test_a_newcomer_signs_in_sees_the_ward_and_signs_out(hospital, page, stage):
     expect(page.get_by_label("Username")).to_be_visible()
 
 
+def test_the_hospitals_guideline_leads_but_never_hides_figo(hospital, page, open_board):
+    hospital.guideline = "nichd"
+    calm, doubted, _ = (
+        hospital.admit(labour(scenario, 36), bed)
+        for bed, scenario in (("1", "normal"), ("2", "normal"), ("3", "bradycardia"))
+    )
+    nichd = {"name": "nichd", "title": "NICHD 2008", "category": "I", "severity": "normal"}
+    for recording_id in (calm, doubted):
+        hospital.rewrite(recording_id, guideline=nichd | {"reasons": ["No decelerations."]})
+    hospital.rewrite(doubted, figo=figo("suspicious", finding("suspicious", "Repetitive decelerations.")))
+    open_board()
+    expect(page.locator(".bed .band")).to_have_text(
+        ["Bed 3FIGOPathological", "Bed 2NICHDCategory I, caution", "Bed 1NICHDCategory I"]
+    )
+    expect(page.locator(".bed .flags")).to_contain_text(["NICHD II", "FIGO suspicious", "FIGO normal"])
+    expect(page.locator(".bed .why").nth(1)).to_have_text("Repetitive decelerations.")
+    page.locator(".bed").nth(1).click()
+    expect(page.locator(".reading")).to_contain_text(
+        "Category I, cautionNICHD 2008No decelerations.Suspicious by FIGO 2015Repetitive decelerations."
+    )
+
+
 def test_it_says_when_updates_stop_and_recovers_by_itself(hospital, page, stage, open_board):
     hospital.admit(labour("normal"))
     open_board()

@@ -9,16 +9,17 @@ import {
 import { riskCeiling, riskLine, stretchedBox } from "../shared/trend.js";
 import {
   age,
+  classifications,
   clockTime,
-  figoState,
   inWords,
   isAdvisory,
   percent,
   probability,
+  readingLabel,
+  readingState,
   simulatedTag,
   stateChip,
   stateLabel,
-  stateName,
   worstFirst,
 } from "../shared/words.js";
 import { alertChips, mostPressingFirst } from "./priorities.js";
@@ -100,12 +101,7 @@ function figures(bed, fetus, isCurrent) {
     "div",
     { class: "figures" },
     isTwin &&
-      html(
-        "b",
-        { class: `twin fetus-${fetus.fetus}` },
-        fetus.fetus,
-        isCurrent && stateLabel(figoState(fetus.figo)),
-      ),
+      html("b", { class: `twin fetus-${fetus.fetus}` }, fetus.fetus, isCurrent && readingLabel(fetus)),
     html(
       "span",
       { class: "figure", title: `Estimated chance of ${fetus.risk.outcome}` },
@@ -140,17 +136,21 @@ function explanation(bed, worst, state, alerts) {
   }
   if (!worst) return state === "ended" ? "It was not assessed." : "Waiting for the first assessment.";
   const { findings, category } = worst.figo;
+  const [lead] = classifications(worst);
   const whose = bed.fetuses.length > 1 && html("b", {}, `Fetus ${worst.fetus}: `);
   if (state === "old" || state === "ended") {
     if (worst.danger_last_seen) return [whose, lastSeen(worst.danger_last_seen)];
-    return ["The last reading was ", html("b", {}, stateName(category)), "."];
+    return ["The last reading was ", html("b", {}, lead.label), "."];
   }
   const told = (isTold) =>
     findings
       .filter(isTold)
       .map((each) => each.text)
       .join(" ");
-  if (state === "advisory") return [whose, told(isAdvisory)];
+  if (state === "advisory" && category === "normal") return [whose, told(isAdvisory)];
+  if (lead.name !== "figo" && state === lead.severity && state !== "uninterpretable") {
+    return [whose, lead.reasons.join(" ")];
+  }
   if (state !== "uninterpretable") return [whose, told((each) => each.category === category)];
   // The reading puts the last clinical finding first. The band already says that the trace cannot be read.
   if (worst.danger_last_seen) return [whose, lastSeen(worst.danger_last_seen)];
@@ -168,7 +168,28 @@ function headline(state, priority) {
   return priority === "review" && isNormal ? "review" : state;
 }
 
-function flags(bed, alerts, state, isCurrent) {
+/** Where there are two guidelines, the band names each one that gives its category. */
+function bandLabel(worst, shown) {
+  if (!worst || shown !== readingState(worst)) return stateLabel(shown);
+  const [lead, second] = classifications(worst);
+  const agreeing = second?.category === lead.category ? `\n${second.shortTitle}` : "";
+  return [second && html("small", {}, lead.shortTitle, agreeing), readingLabel(worst)];
+}
+
+/** The categories that the band does not give. */
+function categoryFlags(worst, isOutranked) {
+  const all = classifications(worst);
+  return all
+    .filter(({ category }) => isOutranked || category !== all[0].category)
+    .map(({ shortTitle, category, severity }) => {
+      const text = `${shortTitle} ${category}`;
+      return isOutranked || severity === "normal"
+        ? html("span", { class: "flag" }, text)
+        : stateChip(severity, text);
+    });
+}
+
+function flags(bed, worst, alerts, state, isCurrent) {
   const isHigh = isCurrent && bed.fetuses.some((fetus) => fetus.risk.high);
   const advice = isCurrent && bed.fetuses.flatMap(({ figo }) => figo.findings).find(isAdvisory);
   const isAdviceAlerted = alerts.some(({ priority }) => priority === "review");
@@ -177,9 +198,9 @@ function flags(bed, alerts, state, isCurrent) {
     alertChips(alerts),
     isHigh && stateChip("high_risk"),
     advice && !isAdviceAlerted && stateChip("advisory", inWords(advice.code)),
-    isOutranked &&
-      bed.fetuses.length === 1 &&
-      html("span", { class: "flag" }, `FIGO ${bed.fetuses[0].figo.category}`),
+    isCurrent &&
+      (isOutranked ? bed.fetuses.length === 1 : state !== "starting") &&
+      categoryFlags(worst, isOutranked),
     bed.fetuses.length > 1 &&
       html("span", { class: "flag" }, bed.fetuses.length === 2 ? "Twins" : "Triplets"),
     bed.recording.is_simulated && simulatedTag(),
@@ -213,7 +234,7 @@ export class BedCard {
     const isCurrent = bed.is_current && bed.assessment_age_s + sinceS <= currentForS;
     const ranked = worstFirst(bed.fetuses);
     const worst = ranked.find((fetus) => fetus.danger_last_seen) ?? ranked[0];
-    let state = isCurrent ? figoState(worst.figo) : "old";
+    let state = isCurrent ? readingState(worst) : "old";
     if (bed.concern === "starting" && dataAgeS <= currentForS) state = "starting";
     if (recording.has_ended) state = "ended";
 
@@ -224,8 +245,8 @@ export class BedCard {
     const shown = headline(state, bed.priority);
     if (this.element.dataset.state !== shown) this.element.dataset.state = shown;
     this.element.toggleAttribute("data-danger", bed.concern === "pathological" || bed.priority === "urgent");
-    fillIfDifferent(this.#band, html("h2", {}, bedName(recording.bed)), stateLabel(shown));
-    fillIfDifferent(this.#flags, flags(bed, alerts, state, isCurrent));
+    fillIfDifferent(this.#band, html("h2", {}, bedName(recording.bed)), bandLabel(worst, shown));
+    fillIfDifferent(this.#flags, flags(bed, worst, alerts, state, isCurrent));
     fillIfDifferent(this.#why, explanation(bed, worst, state, alerts));
     fillIfDifferent(
       this.#figures,

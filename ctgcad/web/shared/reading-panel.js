@@ -2,15 +2,17 @@
 import { html } from "./dom.js";
 import {
   advisoryFirst,
+  classifications,
   duration,
-  figoState,
   isAdvisory,
   percent,
   probability,
+  readingLabel,
+  readingState,
   showsDanger,
+  stateChip,
   stateIcon,
   stateLabel,
-  stateName,
 } from "./words.js";
 
 /** Marks a finding that is graver than the category says: an advisory one, or the last before a loss. */
@@ -63,10 +65,22 @@ function riskPart({ risk, figo }) {
 /** `lapse` is null while the assessment holds; else `old` or `ended`, and the category is only recalled. */
 export function readingPanel(assessment, lapse, onShow) {
   const { figo, measures, quality, model } = assessment;
-  const state = lapse ?? figoState(figo);
-  const isDanger = lapse !== "ended" && showsDanger(figo);
+  const state = lapse ?? readingState(assessment);
+  const isDanger = lapse !== "ended" && showsDanger(assessment);
   // On a normal trace, the advice matters more than the normal features.
   const findings = state === "advisory" ? advisoryFirst(figo.findings) : figo.findings;
+  const [lead, second] = classifications(assessment);
+  const reasonsOf = ({ name, reasons }) =>
+    html(
+      "ul",
+      { class: "reasons" },
+      name === "figo"
+        ? findings.map((finding) => reason(finding, figo.category, onShow))
+        : reasons.map((text) => html("li", {}, text)),
+    );
+  const isTwin = assessment.fetus_count > 1;
+  const source = isTwin ? second && lead.shortTitle : lead.title;
+  const about = [isTwin && `Fetus ${assessment.fetus}`, !lapse && source];
   const lostS = quality.signal_lost_for_s;
   return html(
     "section",
@@ -74,16 +88,23 @@ export function readingPanel(assessment, lapse, onShow) {
     html(
       "h2",
       { class: "band" },
-      stateLabel(state),
-      html("small", {}, assessment.fetus_count > 1 ? `Fetus ${assessment.fetus}` : !lapse && "FIGO 2015"),
+      lapse ? stateLabel(lapse) : readingLabel(assessment),
+      html("small", {}, about.filter(Boolean).join(", ")),
     ),
     lapse &&
-      html("p", { class: "recalled" }, "The last reading was ", html("b", {}, stateName(figo.category)), ":"),
-    html(
-      "ul",
-      { class: "reasons" },
-      findings.map((finding) => reason(finding, figo.category, onShow)),
-    ),
+      html(
+        "p",
+        { class: "recalled" },
+        "The last reading was ",
+        html("b", {}, lead.label),
+        second && ` by ${lead.title}`,
+        ":",
+      ),
+    reasonsOf(lead),
+    second && [
+      html("h3", { class: "second" }, stateChip(second.severity, second.label), ` by ${second.title}`),
+      reasonsOf(second),
+    ],
     html(
       "dl",
       { class: "measures" },

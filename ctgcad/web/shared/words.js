@@ -40,13 +40,39 @@ export function advisoryFirst(findings) {
 }
 
 /** Also true of a trace that can no longer be read, if it was pathological when last seen. */
-export function showsDanger({ findings }) {
-  return findings.some(({ category }) => category === "pathological");
+export function showsDanger({ figo, guideline }) {
+  return (
+    guideline?.severity === "pathological" ||
+    figo.findings.some(({ category }) => category === "pathological")
+  );
 }
 
-/** The category, except that a normal trace with an advisory finding gets no tick. */
-export function figoState({ category, findings }) {
-  return category === "normal" && findings.some(isAdvisory) ? "advisory" : category;
+/** FIGO's and the hospital's, if it has another. That one leads, unless FIGO alone is pathological. */
+export function classifications({ figo, guideline }) {
+  const labelled = (each) => ({
+    ...each,
+    shortTitle: each.title.split(" ")[0],
+    label: each.category === each.severity ? stateName(each.severity) : `Category ${each.category}`,
+  });
+  const byFigo = labelled({ ...figo, name: "figo", title: "FIGO 2015", severity: figo.category });
+  if (!guideline || guideline.name === "figo") return [byFigo];
+  const doesFigoLead = figo.category === "pathological" && guideline.severity !== "pathological";
+  return doesFigoLead ? [byFigo, labelled(guideline)] : [labelled(guideline), byFigo];
+}
+
+/** The leading category, except that a normal trace gets no tick if FIGO has advice or disagrees. */
+export function readingState(assessment) {
+  const { category, findings } = assessment.figo;
+  const [{ severity }] = classifications(assessment);
+  return severity === "normal" && (category !== "normal" || findings.some(isAdvisory))
+    ? "advisory"
+    : severity;
+}
+
+/** `readingState` in the leading guideline's own words. */
+export function readingLabel(assessment) {
+  const [state, [{ label }]] = [readingState(assessment), classifications(assessment)];
+  return stateLabel(state, state === "advisory" ? `${label}, caution` : label);
 }
 
 /** An alert's kind or a finding's code, which may be one that this page has never heard of. */
@@ -56,8 +82,8 @@ export function inWords(code) {
 
 /** Twins' assessments, with the one of more concern first. */
 export function worstFirst(assessments) {
-  const rank = ({ figo }) =>
-    WORST_FIRST.indexOf(figoState(figo)) - (showsDanger(figo) ? WORST_FIRST.length : 0);
+  const rank = (each) =>
+    WORST_FIRST.indexOf(readingState(each)) - (showsDanger(each) ? WORST_FIRST.length : 0);
   return [...assessments].sort((one, other) => rank(one) - rank(other));
 }
 
