@@ -50,8 +50,8 @@ NICHD_RECURRENT_IN_MINUTES = 20
 NICHD_SINUSOIDAL_MINUTES = 20
 
 # Ours, where NICE and NICHD give no figure.
-ABSENT_BELOW_BPM = 2
-"""Variability that the eye cannot detect. Monitors report the rate in steps of up to 1 bpm."""
+ABSENT_BELOW_BPM = 3
+"""Variability that the eye cannot detect. On paper it is a line 1.5 mm thick."""
 NICE_SINUSOIDAL_MINUTES = 10
 
 # Ours: wider than any fetal rate that has been reported, so that only a fault is outside it.

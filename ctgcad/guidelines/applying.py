@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from ctgcad.assessment import Assessment, Category, Guideline, GuidelineName
+from ctgcad.assessment import Assessment, Category, Figo, Finding, Guideline, GuidelineName
 from ctgcad.errors import CtgError
 from ctgcad.guidelines.nice import NICE, NICE_2022
 from ctgcad.guidelines.nichd import NICHD
@@ -12,6 +12,11 @@ _NAMES: tuple[GuidelineName, ...] = get_args(GuidelineName)
 _TABLES: dict[GuidelineName, Table] = {"nice": NICE, "nice-2022": NICE_2022, "nichd": NICHD}
 _FIGO_TITLE = "FIGO 2015"
 _DANGER_STANDS_FOR_S = 10 * 60
+_IN_THE_TABLES = (
+    *("tachycardia", "bradycardia", "repetitive_decelerations", "prolonged_deceleration"),
+    *("reduced_variability", "increased_variability", "variability_unknown", "possibly_sinusoidal"),
+)
+"""The suspicious findings that each guideline grades in its own way."""
 
 
 def parse_guideline(text: str | None) -> GuidelineName | None:
@@ -42,21 +47,34 @@ def classify(assessment: Assessment, name: GuidelineName) -> Guideline:
     graded = (next((row for row in feature(assessment) if row.applies), None) for feature in table.features)
     # Features that are unknown for want of signal must not add up to a pathological trace.
     rows = [row for row in graded if row and (is_readable or row.grade != "unknown")]
-    severity = _safeguard(_add_up(table, rows), assessment, is_readable=is_readable)
+    dangers = _dangers(figo)
+    severity = _safeguard(_add_up(table, rows), assessment, is_readable=is_readable, has_danger=bool(dangers))
 
     if severity != "normal":
-        rows = sorted(
-            (row for row in rows if row.grade != "normal"), key=lambda row: row.grade != "pathological"
-        )
+        rows = [row for row in rows if row.grade != "normal"]
+        rows.sort(key=lambda row: row.grade != "pathological")
     own = [_sentence(table.labels.get(row.grade, "") + row.text) for row in rows]
-    dangers = [
-        f"Pathological by {_FIGO_TITLE}: {finding.text}"
-        for finding in figo.findings
-        if finding.category == "pathological" and not finding.is_advisory and severity != "pathological"
+    untold = [
+        f"Pathological by {_FIGO_TITLE}: {each.text}" if each.category == "pathological" else each.text
+        for each in dangers
+        if severity != "pathological" and not any(each.text in doubt for doubt in doubts)
     ]
-    reasons = [*dangers, *doubts, *own] if severity == "uninterpretable" else [*dangers, *own, *doubts]
+    reasons = [*untold, *doubts, *own] if severity == "uninterpretable" else [*untold, *own, *doubts]
     category = table.categories.get(severity, severity)
     return Guideline(name=name, title=table.title, category=category, severity=severity, reasons=reasons)
+
+
+def _dangers(figo: Figo) -> list[Finding]:
+    """What no table may call normal: a pathological finding, or a warning that the tables have no row for."""
+    return [
+        finding
+        for finding in figo.findings
+        if not finding.is_advisory
+        and (
+            finding.category == "pathological"
+            or (finding.category == "suspicious" and finding.code not in _IN_THE_TABLES)
+        )
+    ]
 
 
 def _add_up(table: Table, rows: list[Row]) -> Category:
@@ -66,12 +84,17 @@ def _add_up(table: Table, rows: list[Row]) -> Category:
     return "suspicious" if grades else "normal"
 
 
-def _safeguard(by_table: Category, assessment: Assessment, *, is_readable: bool) -> Category:
+def _safeguard(
+    by_table: Category, assessment: Assessment, *, is_readable: bool, has_danger: bool
+) -> Category:
     """A poor signal never reassures, and never hides a danger that was seen in the last minutes."""
-    if assessment.figo.category == "pathological":
-        return "suspicious" if by_table == "normal" else by_table
-    is_recent = assessment.quality.signal_lost_for_s < _DANGER_STANDS_FOR_S
-    return by_table if is_readable or (by_table == "pathological" and is_recent) else "uninterpretable"
+    if by_table == "pathological" and assessment.quality.signal_lost_for_s < _DANGER_STANDS_FOR_S:
+        return "pathological"
+    if assessment.figo.category == "uninterpretable":
+        return "uninterpretable"
+    if by_table != "normal" or has_danger:
+        return "suspicious"
+    return "normal" if is_readable else "uninterpretable"
 
 
 def _sentence(words: str) -> str:

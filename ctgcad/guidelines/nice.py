@@ -4,10 +4,10 @@ from functools import partial
 
 from ctgcad import thresholds as limits
 from ctgcad.assessment import Assessment, Event
-from ctgcad.guidelines.repetition import decelerations, repetition, within
+from ctgcad.guidelines.decelerations import decelerations, is_abrupt, repetition, within
 from ctgcad.guidelines.table import Row, Table, minutes
 
-_LEAST_SEEN_FOR_BASELINE_S = 5 * 60
+_LEAST_SEEN_FRACTION = 0.5
 _SETTLING_S = 3 * 60
 
 
@@ -29,8 +29,8 @@ def _contractions(assessment: Assessment) -> list[Row]:
 
 
 def _baseline(assessment: Assessment) -> list[Row]:
-    recent_s = min(_length_s(assessment), 60 * limits.BASELINE_MINUTES)
-    is_seen = assessment.quality.recent_usable_fraction * recent_s >= _LEAST_SEEN_FOR_BASELINE_S
+    is_long_enough = _length_s(assessment) >= 60 * limits.BASELINE_MINUTES
+    is_seen = is_long_enough and assessment.quality.recent_usable_fraction >= _LEAST_SEEN_FRACTION
     if assessment.baseline_bpm is None or not is_seen:
         return [Row("unknown", True, "the baseline cannot be determined")]
     bpm, rise_bpm = round(assessment.baseline_bpm), assessment.measures.baseline_rise_bpm or 0
@@ -99,7 +99,9 @@ def _decelerations(assessment: Assessment, *, any_late_is_red: bool) -> list[Row
     reviewed_min = limits.NICE_DECELERATIONS_FOR_MINUTES
     dips = decelerations(assessment)
     reviewed = within(assessment, dips, reviewed_min)
-    longest_s = max((dip.end_s - dip.start_s for dip in reviewed), default=0)
+    longest_s = max(
+        (dip.end_s - dip.start_s for dip in reviewed if not _may_be_new_baseline(assessment, dip)), default=0
+    )
     late_count = sum(map(_is_late, reviewed))
     low_s = assessment.measures.acute_bradycardia_s
     # Late ones count here too, so that a mixture is never milder than either kind alone.
@@ -133,8 +135,16 @@ def _decelerations(assessment: Assessment, *, any_late_is_red: bool) -> list[Row
 
 def _is_late(dip: Event) -> bool:
     """FIGO's late type is wider: it takes in U-shaped ones, and those with no contraction to time them."""
-    peak_s = dip.contraction_peak_s
-    return dip.type == "late" and peak_s is not None and dip.peak_s - peak_s > limits.NICE_LATE_NADIR_S
+    if dip.type != "late" or dip.contraction_peak_s is None:
+        return False
+    return not is_abrupt(dip) and dip.peak_s - dip.contraction_peak_s > limits.NICE_LATE_NADIR_S
+
+
+def _may_be_new_baseline(assessment: Assessment, dip: Event) -> bool:
+    return any(
+        finding.code == "fall_within_normal_range" and finding.start_s <= dip.peak_s <= finding.end_s
+        for finding in assessment.figo.findings
+    )
 
 
 def _is_concerning(dip: Event) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 
 from ctgcad import thresholds as limits
 from ctgcad.assessment import Assessment, DecelerationType, Event
-from ctgcad.guidelines.repetition import decelerations, share_of_contractions, within
+from ctgcad.guidelines.decelerations import decelerations, is_abrupt, share_of_contractions, within
 from ctgcad.guidelines.table import Row, Table, minutes
 
 _TOGETHER_S = 15
@@ -88,16 +88,15 @@ def _type(dip: Event) -> DecelerationType:
     """NICHD goes by the time to the nadir, where FIGO also looks at the return."""
     if dip.end_s - dip.start_s >= 60 * limits.NICHD_PROLONGED_MINUTES:
         return "prolonged"
-    onset_s = dip.peak_s - dip.start_s if dip.onset_s is None else dip.onset_s
-    if onset_s < limits.GRADUAL_S and dip.amplitude >= limits.EVENT_BPM:
+    # The onset is measured to within some seconds, which must not make an early one variable.
+    if dip.type == "early":
+        return "early"
+    if is_abrupt(dip):
         return "variable"
     # A gradual fall with no contraction to time it by is given the more worrying reading.
     if dip.type == "late" or dip.contraction_peak_s is None:
         return "late"
-    lag_s = dip.peak_s - dip.contraction_peak_s
-    if abs(lag_s) <= _TOGETHER_S:
-        return "early" if dip.type == "early" else "variable"
-    return "late" if lag_s > 0 else "variable"
+    return "late" if dip.peak_s - dip.contraction_peak_s > _TOGETHER_S else "variable"
 
 
 def _is_variability_absent(assessment: Assessment) -> bool:

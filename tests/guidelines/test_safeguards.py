@@ -46,6 +46,13 @@ def test_what_figo_calls_pathological_is_never_normal_and_leads_the_reasons(name
     )
 
 
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("figo", [["suspicious"], ["suspicious", "uninterpretable"]])
+def test_a_warning_that_no_table_knows_is_never_normal(name, figo):
+    guideline = by(name, assessed(figo=figo))
+    assert (guideline.severity, guideline.reasons[0]) == ("suspicious", "suspicious.")
+
+
 def test_only_the_guideline_changes():
     assessment = assessed(late(PEAKS_S), figo=["suspicious"])
     applied = apply_guideline(assessment, "figo")

@@ -71,6 +71,7 @@ def increased(minutes):
         ({"dips": concerning(PEAKS_S[:12])}, NORMAL, "I"),
         ({"dips": late(PEAKS_S[-3:-2])}, PATHOLOGICAL, "II"),
         ({"dips": late(PEAKS_S[:5])}, NORMAL, "I"),
+        ({"dips": late(PEAKS_S[-3:-2], onset_s=15)}, NORMAL, "II"),
         ({"dips": late(PEAKS_S[-5:], lag_s=10)}, SUSPICIOUS, "II"),
         ({"dips": late(PEAKS_S, is_timed=False)} | NO_TOCO, PATHOLOGICAL, "II"),
         ({"dips": prolonged(3000, 179)}, NORMAL, "II"),

@@ -1,9 +1,9 @@
-"""How decelerations repeat: with what share of the contractions, and for how long."""
+"""What the tables ask about decelerations: how fast each falls, and how they repeat."""
 
 from typing import NamedTuple
 
 from ctgcad.assessment import Assessment, Event
-from ctgcad.thresholds import MOST_CONTRACTIONS_IN_10_MINUTES
+from ctgcad.thresholds import EVENT_BPM, GRADUAL_S, MOST_CONTRACTIONS_IN_10_MINUTES
 
 _FEWEST_REPEATS = 3
 _LONGEST_PAUSE_S = 15 * 60
@@ -21,6 +21,12 @@ class Repetition(NamedTuple):
 
 def decelerations(assessment: Assessment) -> list[Event]:
     return [event for event in assessment.events if event.kind == "deceleration"]
+
+
+def is_abrupt(dip: Event) -> bool:
+    """A shallow one never is: it is too small to be a variable deceleration."""
+    onset_s = dip.peak_s - dip.start_s if dip.onset_s is None else dip.onset_s
+    return onset_s < GRADUAL_S and dip.amplitude >= EVENT_BPM
 
 
 def within(assessment: Assessment, events: list[Event], last_minutes: float) -> list[Event]:
