@@ -36,12 +36,18 @@ def test_beds_are_sorted_by_concern_and_then_by_label(hospital):
 
 def test_a_bed_is_sorted_by_the_graver_of_figo_and_the_hospitals_guideline(hospital):
     hospital.guideline = "nice"
-    ids = {bed: hospital.admit(labour("normal", 20), bed) for bed in "123"}
+    ids = {bed: hospital.admit(labour("normal", 20), bed) for bed in "1234"}
+    hospital.rewrite(ids["4"], figo=LOST_AFTER_COLLAPSE)
     hospital.rewrite(ids["2"], figo=figo("suspicious", finding("suspicious", "Repetitive decelerations.")))
     red = {"category": "pathological", "severity": "pathological", "reasons": ["Red."]}
     hospital.rewrite(ids["3"], guideline={"name": "nice", "title": "NICE NG229"} | red)
-    assert beds_of(hospital) == [("3", "pathological"), ("2", "suspicious"), ("1", "normal")]
-    shown = hospital.get("/v1/beds")["beds"][1]["fetuses"][0]["guideline"]
+    assert beds_of(hospital) == [
+        ("4", "pathological"),
+        ("3", "pathological"),
+        ("2", "suspicious"),
+        ("1", "normal"),
+    ]
+    shown = hospital.get("/v1/beds")["beds"][2]["fetuses"][0]["guideline"]
     assert (shown["name"], shown["category"]) == ("nice", "normal")
 
 

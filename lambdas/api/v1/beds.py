@@ -195,5 +195,7 @@ def _concern(recording: Recording, found: assessments.Assessments, alerts: Seque
 def _sort_key(bed: Bed) -> tuple[bool, int, str, str]:
     """Beds of equal concern are sorted by label, 2 before 10, so that their order is stable."""
     label = re.sub(r"\d+", lambda number: number[0].zfill(40), (bed.recording.bed or "~").casefold())
-    can_wait = bed.concern != "pathological" and bed.priority != "urgent"
+    # NICE's red is common, and must not push a collapse down the board.
+    is_in_danger = bed.concern == "pathological" and any(fetus.danger_last_seen for fetus in bed.fetuses)
+    can_wait = not is_in_danger and bed.priority != "urgent"
     return can_wait, get_args(Concern).index(bed.concern), label, bed.recording.recording_id
