@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from ctgcad.clinical import ClinicalContext, Outcome
-from ctgcad.cloud.wire import Heartbeat, Pseudonym, Remark
+from ctgcad.cloud.fields import Pseudonym, Remark
+from ctgcad.cloud.wire import Heartbeat
 
 if TYPE_CHECKING:
     from mypy_boto3_sqs import SQSClient

@@ -7,13 +7,14 @@ channels that the line names, one channel after another.
 import json
 import zlib
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints, ValidationError
+from pydantic import AwareDatetime, BaseModel, Field, StringConstraints, ValidationError
 
 from ctgcad.clinical import ClinicalContext
+from ctgcad.cloud.facts import Fact
+from ctgcad.cloud.fields import Label, Pseudonym, Remark, Time, Travelling
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.memory import Memory
 from ctgcad.recording import CHANNELS, MAX_SAMPLES, SAMPLE_RATE_HZ, Recording, Signal
@@ -22,12 +23,7 @@ FORMAT_VERSION = 1
 TRACE_CONTENT_TYPE = "application/vnd.ctgcad.trace"
 # An hour of five channels that do not compress is 288 kB, well inside a Kinesis record.
 MAX_CHUNK_SAMPLES = 3600 * SAMPLE_RATE_HZ
-PSEUDONYM_PATTERN = r"^[0-9a-f]{32}$"
-BED_PATTERN = r"^[^\x00-\x1f\x7f]{1,40}$"
-EARLIEST_TIME = datetime(1970, 1, 1, tzinfo=UTC)
 
-Pseudonym = Annotated[str, StringConstraints(pattern=PSEUDONYM_PATTERN)]
-Remark = Annotated[str, StringConstraints(pattern=r"^[^\x00]*$", max_length=500)]
 _Model = TypeVar("_Model", bound=BaseModel)
 _SAMPLE_TYPE = np.dtype("<f4")
 
@@ -36,26 +32,37 @@ class WireError(CtgError):
     """Bytes that cannot be decoded. The message never quotes them."""
 
 
-class _Header(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+class StationClock(Travelling):
+    station: Label
+    error_s: float = Field(gt=-1e10, lt=1e10)
+    """The station's clock minus the server's. Positive is fast."""
 
 
-class Heartbeat(_Header):
+class FeedRequest(Travelling):
+    reading_interval_s: float | None = Field(default=None, ge=1, le=86_400)
+    """The trace between two periodic readings. None asks for alerts and final readings only."""
+
+
+class Heartbeat(Travelling):
     """Sent regularly to show that an agent is running."""
 
     sent_at: AwareDatetime
+    """By the agent's own clock, never corrected: its arrival measures that clock's error."""
     agent_version: Annotated[Remark, StringConstraints(max_length=40)]
     backlog_records: int = Field(ge=0, lt=2**31)
     unreadable_files: int = Field(ge=0, lt=2**31)
+    station_clocks: list[StationClock] = Field(default=[], max_length=100)
+    feed: FeedRequest | None = None
+    """Nothing is put in the feed queue unless the latest heartbeat asks for it."""
 
 
-class ChunkHeader(_Header):
+class ChunkHeader(Travelling):
     recording_id: Pseudonym
     patient: Pseudonym
-    bed: Annotated[str, StringConstraints(pattern=BED_PATTERN)] | None
+    bed: Label | None
     first_sample: int = Field(ge=0, le=MAX_SAMPLES)
-    recorded_at: AwareDatetime = Field(ge=EARLIEST_TIME, lt=datetime(9000, 1, 1, tzinfo=UTC))
-    """When the chunk's last sample was taken, by the agent's clock."""
+    recorded_at: Time
+    """When the chunk's last sample was taken, by the agent's clock unless `is_clock_corrected`."""
     is_last: bool = False
     """The recording ends with this chunk, which may be empty. A later chunk reopens it."""
     is_history: bool = False
@@ -63,6 +70,19 @@ class ChunkHeader(_Header):
     is_simulated: bool = False
     warnings: list[Remark] = Field(default=[], max_length=50)
     """All of the reader's warnings so far. They quote nothing from the file."""
+    station: Label | None = None
+    """Tells apart two beds that have one label."""
+    is_stand_in: bool = False
+    """`patient` was made up for this recording, since nothing says who she is."""
+    is_clock_corrected: bool = False
+    """`recorded_at` is already by the server's clock."""
+    is_time_guessed: bool = False
+    """Only a file's age gives `recorded_at`, so the recording is never joined to another."""
+    station_time_s: float | None = Field(default=None, gt=-1e12, lt=1e12)
+    """The station's clock at the chunk's end, from any origin that is fixed for the station.
+
+    It gives the exact gap between two of her recordings from one station.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +97,7 @@ class Chunk:
         return self.header.first_sample + int(self.samples.shape[1])
 
 
-class _TraceHeader(_Header):
+class _TraceHeader(Travelling):
     recording_id: str
     first_sample: int = Field(ge=0, le=MAX_SAMPLES)
     context: ClinicalContext
@@ -85,19 +105,22 @@ class _TraceHeader(_Header):
     memory: Memory | None = None
 
 
-class _Layout(_Header):
+class _Layout(Travelling):
     channels: list[Literal["fhr", "uc", "fhr2", "fhr3", "mhr"]] = Field(max_length=len(CHANNELS))
     sample_count: int = Field(ge=0, le=MAX_SAMPLES)
 
 
-def encode_record(record: Chunk | Heartbeat) -> bytes:
-    if isinstance(record, Heartbeat):
-        return _frame("heartbeat", record.model_dump(mode="json"), np.empty((len(CHANNELS), 0), np.float32))
-    return _frame("chunk", record.header.model_dump(mode="json"), record.samples)
+def encode_record(record: Chunk | Heartbeat | Fact) -> bytes:
+    if isinstance(record, Chunk):
+        return _frame("chunk", record.header.model_dump(mode="json"), record.samples)
+    kind = "fact" if isinstance(record, Fact) else "heartbeat"
+    return _frame(kind, record.model_dump(mode="json"), np.empty((len(CHANNELS), 0), np.float32))
 
 
-def decode_record(data: bytes) -> Chunk | Heartbeat:
-    fields, samples = _unframe(data, ("chunk", "heartbeat"))
+def decode_record(data: bytes) -> Chunk | Heartbeat | Fact:
+    fields, samples = _unframe(data, ("chunk", "heartbeat", "fact"))
+    if fields["kind"] == "fact":
+        return _validate(Fact, fields)
     if fields["kind"] == "heartbeat":
         return _validate(Heartbeat, fields)
     chunk = Chunk(_validate(ChunkHeader, fields), samples)

@@ -21,8 +21,8 @@ def erase(
     """Remove a patient permanently from every store, old object versions included."""
     import boto3
 
+    from ctgcad.cloud.fields import PSEUDONYM_PATTERN
     from ctgcad.cloud.messages import Erased, Erasure
-    from ctgcad.cloud.wire import PSEUDONYM_PATTERN
     from ctgcad_cli.operations.invoking import invoke
     from ctgcad_cli.operations.resources import find_hospital
 

@@ -17,6 +17,7 @@ from urllib.parse import unquote_plus
 from botocore.exceptions import ClientError
 
 from ctgcad.cloud import wire
+from ctgcad.cloud.fields import EARLIEST_TIME, PSEUDONYM_PATTERN
 from ctgcad.cloud.messages import merge_work, send_messages
 from ctgcad.errors import CtgError
 from ctgcad.formats import read_bytes
@@ -133,7 +134,7 @@ def _split_into_chunks(recording: Recording, hospital_id: str, file: _InboxFile)
     """The id comes from the samples, so the same trace uploaded twice is one recording."""
     recording_id = _digest(hospital_id.encode() + recording.samples.tobytes())
     folder, is_in_folder, _ = file.key.partition("/")
-    names_patient = is_in_folder and re.fullmatch(wire.PSEUDONYM_PATTERN, folder)
+    names_patient = is_in_folder and re.fullmatch(PSEUDONYM_PATTERN, folder)
     ended_at = _ended_at(recording, file.uploaded_at)
     for start in range(0, max(recording.sample_count, 1), wire.MAX_CHUNK_SAMPLES):
         header = wire.ChunkHeader(
@@ -152,7 +153,7 @@ def _split_into_chunks(recording: Recording, hospital_id: str, file: _InboxFile)
 def _ended_at(recording: Recording, uploaded_at: datetime) -> datetime:
     """By the file's own clock, taken as UTC, unless it has none or that clock cannot be right."""
     start_time = recording.start_time
-    if start_time is None or not wire.EARLIEST_TIME.year < start_time.year <= uploaded_at.year:
+    if start_time is None or not EARLIEST_TIME.year < start_time.year <= uploaded_at.year:
         return uploaded_at
     start_time = start_time.replace(tzinfo=start_time.tzinfo or UTC)
     return min(start_time + timedelta(seconds=recording.end_s), uploaded_at)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from datetime import UTC, datetime
 
 from ctgcad.cloud import object_keys, quarantine, wire
+from ctgcad.cloud.facts import Fact
 from ctgcad.cloud.messages import AgentHeard, Message, merge_work, send_messages
 from lambdas.convert.raw import ConvertEnvironment, put_once, store_chunk
 from lambdas.shared.batches import failures
@@ -44,6 +45,8 @@ class _StreamBatch:
         env, data = self._runtime.env, quarantine.record_data(record)
         try:
             decoded = wire.decode_record(data)
+            if isinstance(decoded, Fact):
+                raise wire.WireError("kind: this version does not apply facts; upgrade ctgcad")
         except wire.WireError as error:
             key = object_keys.undecodable_key(env.hospital_id, data)
             put_once(self._runtime, env.quarantine_bucket, key, quarantine.set_aside(record, str(error)))

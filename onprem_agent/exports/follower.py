@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ctgcad import formats
-from ctgcad.cloud import wire
+from ctgcad.cloud.fields import BED_PATTERN
 from ctgcad.errors import CtgError
 from ctgcad.recording import CHANNELS, Signal
 from onprem_agent.config import AgentConfig, Source
@@ -57,7 +57,7 @@ def allowed_bed(source: Source, label: str | None) -> str | None:
     """The label, if it may leave the hospital."""
     label = (label or "").strip()
     is_listed = source.beds is None or label in source.beds
-    return label if is_listed and label.isprintable() and re.fullmatch(wire.BED_PATTERN, label) else None
+    return label if is_listed and label.isprintable() and re.fullmatch(BED_PATTERN, label) else None
 
 
 class Follower:

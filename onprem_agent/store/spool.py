@@ -106,7 +106,7 @@ def _stored_bytes(connection: sqlite3.Connection) -> int:
     return int(connection.execute("SELECT total(length(data)) FROM outbox").fetchone()[0])
 
 
-def _merge(earlier: wire.Chunk | wire.Heartbeat, later: wire.Chunk) -> wire.Chunk | None:
+def _merge(earlier: object, later: wire.Chunk) -> wire.Chunk | None:
     assert isinstance(earlier, wire.Chunk)
     first_sample = earlier.header.first_sample
     is_too_long = later.samples.size and later.end_sample - first_sample > _MERGED_SAMPLES

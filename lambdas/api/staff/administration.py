@@ -8,7 +8,7 @@ from pydantic_core import to_jsonable_python
 
 from ctgcad.cloud.database import Connection, browsing, staff
 from ctgcad.cloud.database.audit import log_action
-from ctgcad.cloud.wire import Pseudonym, Remark
+from ctgcad.cloud.fields import Pseudonym, Remark
 from ctgcad.errors import CtgError, describe_invalid
 from lambdas.api.calls import RequestModel, audit_subject
 from lambdas.api.staff import passwords

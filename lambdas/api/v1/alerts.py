@@ -8,7 +8,7 @@ from pydantic import StringConstraints
 
 from ctgcad.alerting import Priority
 from ctgcad.cloud.database import browsing
-from ctgcad.cloud.wire import Pseudonym
+from ctgcad.cloud.fields import Pseudonym
 from ctgcad.report.view import View
 from lambdas.api.calls import Call, RequestModel
 from lambdas.api.http import invalid, not_found

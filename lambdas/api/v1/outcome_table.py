@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from ctgcad.clinical import ClinicalContext, Outcome
-from ctgcad.cloud.wire import PSEUDONYM_PATTERN
+from ctgcad.cloud.fields import PSEUDONYM_PATTERN
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats.text import decode_text
 

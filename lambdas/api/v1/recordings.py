@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ctgcad.cloud.database import browsing
-from ctgcad.cloud.wire import BED_PATTERN, Pseudonym
+from ctgcad.cloud.fields import BED_PATTERN, Pseudonym
 from ctgcad.report.view import View
 from lambdas.api.calls import Call, RequestModel
 from lambdas.api.http import not_found
