@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from ctgcad.cloud.wire import BED_PATTERN
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats import Profile
 
@@ -39,6 +40,8 @@ class Source(BaseModel):
     model_config = _CONFIG
 
     folder: AnchoredPath
+    station: str | None = Field(default=None, pattern=BED_PATTERN)
+    """Sources with the same name share their beds. Without one, a source is a station of its own."""
     path_pattern: re.Pattern[str] | None = None
     beds: frozenset[str] | None = None
     """The only bed labels that may leave the hospital."""
@@ -73,6 +76,7 @@ class AgentConfig(BaseModel):
     settle_s: Seconds = 15
     idle_end_s: Seconds = 1800
     new_patient_after_s: float = Field(default=3600, ge=60)
+    keep_identifiers_days: float = Field(default=14, gt=0, le=365)
     spool_limit_mb: float = Field(default=2000, gt=0)
     upload_kb_per_s: int = Field(default=100, ge=10)
     sources: list[Source] = Field(min_length=1)

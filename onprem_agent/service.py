@@ -9,11 +9,14 @@ from datetime import UTC, datetime
 
 import ctgcad
 from onprem_agent.admin.status import AgentReport
+from onprem_agent.clock import Clock
 from onprem_agent.config import AgentConfig
 from onprem_agent.exports.follower import SourceContext
 from onprem_agent.exports.watcher import Watcher
 from onprem_agent.problems import Problems
 from onprem_agent.pseudonyms import Pseudonyms, load_or_make_key
+from onprem_agent.store.admissions import Admissions
+from onprem_agent.store.identifiers import Identifiers
 from onprem_agent.store.ledger import Ledger
 from onprem_agent.store.spool import Spool
 from onprem_agent.store.state import State, exclusive_use
@@ -32,6 +35,9 @@ class Agent:
         self._config = config
         self.problems = Problems()
         spool = Spool(state, round(config.spool_limit_mb * 1e6))
+        self.clock = Clock()
+        self.admissions = Admissions(state)
+        self.identifiers = Identifiers(state, pseudonyms, self.clock.now)
         ledger = Ledger(state, spool, pseudonyms)
         self.sender = Sender(config, spool, stream, self.problems)
         self.watchers = [

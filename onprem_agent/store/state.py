@@ -8,12 +8,10 @@ from pathlib import Path
 
 from ctgcad.errors import CtgError
 
-FORMAT_VERSION = 1
 SPOOL_NAME = "spool.sqlite"
 
 # Nothing here holds a name or a path: files and exports are known by keyed digests.
-_SCHEMA = f"""
-BEGIN;
+_FILES = """
 CREATE TABLE pseudonym_key (fingerprint TEXT NOT NULL);
 CREATE TABLE spool_identity AS SELECT hex(randomblob(16)) AS salt;
 CREATE TABLE outbox (
@@ -55,9 +53,41 @@ CREATE TABLE placements (
 );
 CREATE TABLE layouts (export TEXT PRIMARY KEY, profile TEXT NOT NULL);
 CREATE TABLE finished_files (file TEXT PRIMARY KEY, size INTEGER NOT NULL, modified_ns INTEGER NOT NULL);
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
 """
+_ADMISSIONS = """
+CREATE TABLE movements (
+    kind TEXT NOT NULL,
+    patient TEXT NOT NULL,
+    at REAL NOT NULL,
+    bed TEXT,
+    station TEXT,
+    visit TEXT,
+    entered_at REAL
+);
+CREATE UNIQUE INDEX movements_once ON movements (
+    patient, at, kind, coalesce(bed, ''), coalesce(station, ''), coalesce(visit, ''), coalesce(entered_at, 0)
+);
+CREATE TABLE renamings (
+    kind TEXT NOT NULL, old TEXT NOT NULL, new TEXT NOT NULL, at REAL NOT NULL, UNIQUE (old, new, kind, at)
+);
+CREATE INDEX renamings_by_new ON renamings (new);
+CREATE TABLE stays (
+    patient TEXT NOT NULL,
+    bed TEXT NOT NULL,
+    station TEXT,
+    from_s REAL NOT NULL,
+    until_s REAL NOT NULL,
+    is_firm INTEGER NOT NULL
+);
+CREATE INDEX stays_by_patient ON stays (patient);
+CREATE INDEX stays_by_bed ON stays (bed, from_s);
+CREATE TABLE identifiers (
+    patient TEXT PRIMARY KEY, identifier TEXT NOT NULL, details TEXT NOT NULL, used_at REAL NOT NULL
+);
+"""
+# The format's version is the number of these that have run. Never edit a released one.
+_MIGRATIONS = (_FILES, _ADMISSIONS)
+FORMAT_VERSION = len(_MIGRATIONS)
 
 
 class State:
@@ -65,6 +95,7 @@ class State:
 
     def __init__(self, folder: Path) -> None:
         self._lock = threading.RLock()
+        self._is_in_transaction = False
         path = folder / SPOOL_NAME
         try:
             self._connection = _connect(path)
@@ -77,9 +108,22 @@ class State:
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """All of it reaches the disk, or none."""
-        with self._lock, self._connection:
-            yield self._connection
+        """All of it reaches the disk, or none. Inside another transaction, it is part of that one."""
+        with self._lock:
+            if self._is_in_transaction:
+                yield self._connection
+                return
+            self._is_in_transaction = True
+            try:
+                with self._connection:
+                    yield self._connection
+            finally:
+                self._is_in_transaction = False
+
+    def wipe_deleted(self) -> None:
+        """Deleted rows are overwritten in the main file, but stay in its log until this empties it."""
+        with self._lock:
+            self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def key_fingerprint(self) -> str | None:
         with self.transaction() as connection:
@@ -105,7 +149,9 @@ def _connect(path: Path) -> sqlite3.Connection:
     connection.execute("PRAGMA synchronous = FULL")
     if version == 0:
         connection.execute("PRAGMA journal_mode = WAL")
-        connection.executescript(_SCHEMA)
+    connection.execute("PRAGMA secure_delete = ON")
+    for number, script in enumerate(_MIGRATIONS[version:], start=version + 1):
+        connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
     return connection
 
 

@@ -151,8 +151,8 @@ def test_a_newer_or_damaged_spool_is_refused(ward):
     ward.kill()
     path = ward.state_folder / "spool.sqlite"
     with closing(sqlite3.connect(path)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(CtgError, match="version 2 is newer"):
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(CtgError, match="version 99 is newer"):
         ward.restart()
     path.write_bytes(b"damaged" * 100)
     with pytest.raises(CtgError, match="move it away"):
