@@ -1,11 +1,13 @@
-"""The chunks that wait on disk until the stream has accepted them."""
+"""The chunks and facts that wait on disk until the stream has accepted them."""
 
 import sqlite3
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from ctgcad.cloud import wire
+from ctgcad.cloud.facts import Fact
 from ctgcad.recording import SAMPLE_RATE_HZ
 from onprem_agent.store.state import State
 
@@ -17,6 +19,7 @@ _MERGED_SAMPLES = 600 * SAMPLE_RATE_HZ
 class SpoolEntry:
     entry_id: int
     recording_id: str
+    """For a fact, its patient."""
     data: bytes
 
 
@@ -52,12 +55,13 @@ class Spool:
         if is_idle and (merged := _merge(wire.decode_record(latest["data"]), chunk)):
             chunk = merged
             self._remove(connection, latest["entry_id"])
-        data = wire.encode_record(chunk)
-        connection.execute(
-            "INSERT INTO outbox (recording_id, is_history, recorded_at, data) VALUES (?, ?, ?, ?)",
-            [header.recording_id, header.is_history, header.recorded_at.timestamp(), data],
+        self._insert(
+            connection, header.recording_id, header.is_history, header.recorded_at.timestamp(), chunk
         )
-        self._size_bytes += len(data)
+
+    def add_fact(self, connection: sqlite3.Connection, fact: Fact) -> None:
+        """Part of the caller's transaction. It is as urgent as a live chunk."""
+        self._insert(connection, fact.patient, False, time.time(), fact)
 
     def take(self, max_records: int, max_bytes: int) -> list[SpoolEntry]:
         """Live before history, and the newest first. They stay until `settle` says that they arrived."""
@@ -95,6 +99,16 @@ class Spool:
                 " FROM outbox"
             ).fetchone()
             return Backlog(records, int(history_records), self._size_bytes, oldest_live_at)
+
+    def _insert(
+        self, connection: sqlite3.Connection, key: str, is_history: bool, at: float, record: wire.Chunk | Fact
+    ) -> None:
+        data = wire.encode_record(record)
+        connection.execute(
+            "INSERT INTO outbox (recording_id, is_history, recorded_at, data) VALUES (?, ?, ?, ?)",
+            [key, is_history, at, data],
+        )
+        self._size_bytes += len(data)
 
     def _remove(self, connection: sqlite3.Connection, entry_id: int) -> None:
         row = connection.execute("SELECT length(data) FROM outbox WHERE entry_id = ?", [entry_id]).fetchone()
