@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from ctgcad.cloud.wire import BED_PATTERN
+from ctgcad.cloud.fields import BED_PATTERN
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats import Profile
 
