@@ -21,6 +21,7 @@ _EXTRA_WITH_MODULE = {
     "botocore": "agent",
     "cdk_nag": "deploy",
     "gunicorn": "serve",
+    "hl7": "agent",
     "keras": "train",
     "matplotlib": "report",
     "moto": "demo",

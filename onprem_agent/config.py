@@ -5,39 +5,22 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ctgcad.cloud.fields import BED_PATTERN
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats import Profile
+from onprem_agent.hl7.settings import Hl7Settings
+from onprem_agent.setting_types import AnchoredPath, Settings
 
 PATTERN_GROUPS = ("bed", "patient", "simulated", "rotation")
 _STREAM_PATTERN = r"^(arn:aws[a-z-]*:kinesis:[a-z0-9-]+:\d{12}:stream/)?[a-zA-Z0-9_.-]{1,128}$"
-_CONFIG = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-
-def _anchor(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = info.context or Path()
-    return (folder / path.expanduser()).absolute()
-
-
-AnchoredPath = Annotated[Path, AfterValidator(_anchor)]
 Seconds = Annotated[float, Field(gt=0)]
 
 
-class Source(BaseModel):
+class Source(Settings):
     """A folder that a station exports to."""
-
-    model_config = _CONFIG
 
     folder: AnchoredPath
     station: str | None = Field(default=None, pattern=BED_PATTERN)
@@ -59,14 +42,14 @@ class Source(BaseModel):
         return pattern
 
 
-class AgentConfig(BaseModel):
-    model_config = _CONFIG
-
+class AgentConfig(Settings):
     format_version: Literal[1] = 1
     stream: str = Field(pattern=_STREAM_PATTERN)
     region: str = Field(pattern=r"^[a-z]+(-[a-z]+)+-\d+$")
     aws_profile: str | None = None
     endpoint_url: str | None = Field(default=None, pattern=r"^https?://")
+    feed_queue_url: str | None = Field(default=None, pattern=r"^https?://")
+    feed_endpoint_url: str | None = Field(default=None, pattern=r"^https?://")
     state_folder: AnchoredPath
     key_file: AnchoredPath | None = None
     key_fingerprint: str | None = Field(default=None, pattern=r"^[0-9a-f]{16}$")
@@ -80,6 +63,13 @@ class AgentConfig(BaseModel):
     spool_limit_mb: float = Field(default=2000, gt=0)
     upload_kb_per_s: int = Field(default=100, ge=10)
     sources: list[Source] = Field(min_length=1)
+    hl7: Hl7Settings | None = None
+
+    @model_validator(mode="after")
+    def _has_feed_for_receivers(self) -> Self:
+        if self.hl7 and self.hl7.receivers and not self.feed_queue_url:
+            raise ValueError("hl7.receivers need feed_queue_url, which the deployment gives")
+        return self
 
     @model_validator(mode="after")
     def _keeps_folders_apart(self) -> Self:

@@ -44,6 +44,13 @@ class Agent:
             Watcher(SourceContext(config, source, pseudonyms, ledger), spool, self.problems)
             for source in config.sources
         ]
+        self.hl7 = None
+        if config.hl7:
+            from onprem_agent.hl7.interface import Interface
+            from onprem_agent.hl7.resources import Resources
+
+            shared = (state, spool, pseudonyms, self.admissions, self.identifiers, self.clock, self.problems)
+            self.hl7 = Interface(config, Resources(config.hl7, *shared))
         self._reported = AgentReport()
         self._reported_at = 0.0
 
@@ -51,6 +58,7 @@ class Agent:
         """Returns false if a thread died, so that the service manager restarts the agent."""
         stopping = threading.Event()
         watching = [_start(watcher.step, watcher.flush, stopping) for watcher in self.watchers]
+        watching += [_start(*loop, stopping) for loop in (self.hl7.loops() if self.hl7 else [])]
         stopping_sender = threading.Event()
         sending = _start(self.sender.send_batch, self.sender.send_batch, stopping_sender)
         logger.info("ctgcad agent %s is sending to %s", ctgcad.__version__, self._config.stream)
@@ -74,6 +82,7 @@ class Agent:
             followed_files=sum(watcher.followed_count for watcher in self.watchers),
             unmatched_files=sum(watcher.unmatched_count for watcher in self.watchers),
             problems=self.problems.current(),
+            hl7=self.hl7.report() if self.hl7 else None,
         )
         if report != self._reported or now - self._reported_at > _LONGEST_REPORT_INTERVAL_S:
             times = {"reported_at": datetime.now(UTC), "last_sent_at": self.sender.last_sent_at}

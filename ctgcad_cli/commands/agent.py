@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ctgcad.errors import CtgError
-from ctgcad_cli.output import EXIT_FAILURE, print_warning, printable
+from ctgcad_cli.output import EXIT_BAD_INPUT, EXIT_FAILURE, print_error, print_warning, printable
 
 if TYPE_CHECKING:
     from onprem_agent.admin.status import Status
@@ -105,6 +105,36 @@ def pseudonym(
         raise CtgError("give either the patient's identifier or --file")
 
 
+@app.command()
+def explain_hl7(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files of HL7 v2 messages.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON line for each message.")] = False,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The agent's configuration. Without it, every ward counts."),
+    ] = None,
+) -> None:
+    """Show how each HL7 message would be understood. Sends and stores nothing."""
+    from onprem_agent.config import load_config
+    from onprem_agent.hl7.explaining import explain_file
+
+    settings = load_config(config).hl7 if config else None
+    if config and settings is None:
+        print_warning(f"{config} has no [hl7] table, so every ward counts")
+    has_failed = False
+    for path in files:
+        try:
+            explanations = list(explain_file(path, settings))
+        except (OSError, CtgError) as error:
+            print_error(f"{path}: {error.strerror if isinstance(error, OSError) else error}")
+            has_failed = True
+            continue
+        for each in explanations:
+            print(each.as_json() if as_json else "\n".join(map(printable, each.describe())))
+    if has_failed:
+        raise typer.Exit(EXIT_BAD_INPUT)
+
+
 def _describe(status: "Status") -> list[str]:
     oldest_s = status.oldest_live_sample_s
     sent_at = status.last_sent_at
@@ -116,6 +146,7 @@ def _describe(status: "Status") -> list[str]:
         f"Backlog     {status.backlog_records} records ({status.backlog_history_records} history), "
         f"{status.backlog_bytes / 1e6:.1f} MB"
         + ("" if oldest_s is None else f"; the oldest live one is {oldest_s:.0f} s old"),
+        *(map(printable, status.hl7.describe()) if status.hl7 else []),
         *(
             f"Problem     {printable(subject)}: {printable(cause)}"
             for subject, cause in status.problems.items()

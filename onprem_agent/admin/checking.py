@@ -39,11 +39,16 @@ def check_agent(config: AgentConfig) -> Iterator[CheckResult]:
     yield from _attempt("key", partial(_check_key, config))
     for source in config.sources:
         yield from _attempt(str(source.folder), partial(_check_source, source))
+    if config.hl7:
+        from onprem_agent.hl7.checks import list_checks
+
+        for subject, check in list_checks(config, config.hl7):
+            yield from _attempt(subject, check)
     stream = Stream(config)
     credentials = list(_attempt("credentials", partial(_check_credentials, stream)))
     yield from credentials
     if credentials[-1].level != "failed":
-        yield from _attempt("stream", partial(_check_stream, stream))
+        yield from _attempt("stream", partial(_check_stream, config, stream))
 
 
 def existing_key(config: AgentConfig) -> Pseudonyms:
@@ -128,8 +133,8 @@ def _check_credentials(stream: Stream) -> _Remarks:
     yield "ok", f"obtained from {stream.credentials_source()}"
 
 
-def _check_stream(stream: Stream) -> _Remarks:
+def _check_stream(config: AgentConfig, stream: Stream) -> _Remarks:
     status = stream.status()
     yield ("ok" if status in ("ACTIVE", "UPDATING") else "failed"), f"its status is {status}"
-    [refusal] = stream.put([(HEARTBEAT_PARTITION, encode_heartbeat(0, 0))])
+    [refusal] = stream.put([(HEARTBEAT_PARTITION, encode_heartbeat(config, 0, 0))])
     yield ("failed", f"refused a heartbeat: {refusal}") if refusal else ("ok", "accepted a heartbeat")

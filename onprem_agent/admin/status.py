@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from ctgcad.errors import CtgError
 from onprem_agent.config import AgentConfig
+from onprem_agent.hl7.status import Hl7Report, Hl7Status, read_hl7_status
 from onprem_agent.store.ledger import count_open_recordings
 from onprem_agent.store.spool import Spool
 from onprem_agent.store.state import SPOOL_NAME, State, is_in_use
@@ -27,6 +28,7 @@ class AgentReport(BaseModel):
     followed_files: int = 0
     unmatched_files: int = 0
     problems: dict[str, str] = {}
+    hl7: Hl7Report | None = None
 
     def save(self, state_folder: Path) -> None:
         draft = state_folder / f"{_REPORT_NAME}.new"
@@ -42,6 +44,7 @@ class Status(AgentReport):
     backlog_bytes: int
     oldest_live_sample_s: float | None
     """The age of the live record that has waited longest."""
+    hl7: Hl7Status | None = None
 
 
 def read_status(config: AgentConfig) -> Status:
@@ -60,9 +63,12 @@ def read_status(config: AgentConfig) -> Status:
     with closing(State(folder)) as state:
         backlog = Spool(state, limit_bytes=0).backlog()
         open_recordings = count_open_recordings(state)
+        with state.transaction() as connection:
+            hl7 = config.hl7 and read_hl7_status(connection, config.hl7, report.hl7 or Hl7Report())
     oldest_at = backlog.oldest_live_at
     return Status(
-        **report.model_dump(),
+        **report.model_dump(exclude={"hl7"}),
+        hl7=hl7,
         is_running=is_running,
         open_recordings=open_recordings,
         backlog_records=backlog.records,

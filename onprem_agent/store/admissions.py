@@ -48,6 +48,17 @@ class Admissions:
         """Every pseudonym that a merge or change has ever connected with this one, and itself."""
         return {patient}.union(*((each.old, each.new) for each in self._renamings(patient)))
 
+    def movements_of(self, patient: str) -> list[Movement]:
+        """Those in force, oldest first, each under the pseudonym that it came with."""
+        renamings, woman = self._renamings(patient), self.current_patient(patient)
+        with self._state.transaction() as connection:
+            linked = _load_movements(connection, self.linked_patients(patient))
+        return movements.in_force(
+            each
+            for each in linked
+            if movements.current_patient(each.patient, each.entered_at or each.at, renamings) == woman
+        )
+
     def place_of(self, patient: str, at: float) -> Place | None:
         patient = self.current_patient(patient, at)
         with self._state.transaction() as connection:

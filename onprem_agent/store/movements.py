@@ -72,7 +72,7 @@ def stays_of(patient: str, movements: Iterable[Movement]) -> list[tuple[Place, S
     """One woman's stays, as if nobody else had come to her beds."""
     stays: list[tuple[Place, Stay]] = []
     latest: Movement | None = None
-    for movement in _in_force(movements):
+    for movement in in_force(movements):
         if latest and not _follows(movement, latest):
             continue
         if stays and stays[-1][1].until_s > movement.at:
@@ -119,7 +119,8 @@ def _order(movement: Movement) -> tuple[float, float, int, str]:
     return movement.at, movement.entered_at or movement.at, rank, repr(movement)
 
 
-def _in_force(movements: Iterable[Movement]) -> list[Movement]:
+def in_force(movements: Iterable[Movement]) -> list[Movement]:
+    """In their order, without those that were cancelled."""
     ordered = sorted(movements, key=_order)
     kept = [each for each in ordered if not each.kind.startswith("cancel_")]
     for cancellation in (each for each in ordered if each.kind.startswith("cancel_")):

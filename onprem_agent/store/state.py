@@ -85,8 +85,58 @@ CREATE TABLE identifiers (
     patient TEXT PRIMARY KEY, identifier TEXT NOT NULL, details TEXT NOT NULL, used_at REAL NOT NULL
 );
 """
+_HL7 = """
+CREATE TABLE hl7_received (digest TEXT PRIMARY KEY, received_at REAL NOT NULL) WITHOUT ROWID;
+CREATE TABLE hl7_version AS SELECT 0 AS latest;
+CREATE TABLE hl7_babies (
+    baby TEXT PRIMARY KEY,
+    patient TEXT NOT NULL,
+    birth_order INTEGER,
+    is_multiple INTEGER NOT NULL,
+    said_at REAL NOT NULL,
+    stored_at REAL NOT NULL
+);
+CREATE INDEX hl7_babies_by_mother ON hl7_babies (patient);
+CREATE TABLE hl7_results (
+    fact_id TEXT PRIMARY KEY,
+    patient TEXT NOT NULL,
+    slot TEXT NOT NULL,
+    order_key TEXT NOT NULL,
+    name TEXT NOT NULL,
+    value TEXT,
+    last_value TEXT,
+    status INTEGER NOT NULL,
+    observed_at REAL NOT NULL,
+    issued_at REAL NOT NULL,
+    stored_at REAL NOT NULL,
+    is_baby INTEGER NOT NULL,
+    birth_order INTEGER,
+    is_from_pid INTEGER NOT NULL,
+    sent TEXT,
+    withheld_because TEXT,
+    is_held INTEGER NOT NULL
+);
+CREATE INDEX hl7_results_by_patient ON hl7_results (patient);
+CREATE INDEX hl7_results_held ON hl7_results (patient) WHERE is_held;
+CREATE TABLE hl7_outbox (
+    entry_id INTEGER PRIMARY KEY AUTOINCREMENT,
+    receiver TEXT NOT NULL,
+    chain TEXT NOT NULL,
+    notice_id TEXT NOT NULL,
+    sequence REAL NOT NULL,
+    is_first INTEGER NOT NULL,
+    rank INTEGER NOT NULL,
+    patient TEXT,
+    notice TEXT,
+    queued_at REAL NOT NULL,
+    retry_at REAL NOT NULL DEFAULT 0,
+    failures INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (receiver, chain, notice_id)
+);
+CREATE INDEX hl7_outbox_waiting ON hl7_outbox (receiver, rank, entry_id) WHERE notice IS NOT NULL;
+"""
 # The format's version is the number of these that have run. Never edit a released one.
-_MIGRATIONS = (_FILES, _ADMISSIONS)
+_MIGRATIONS = (_FILES, _ADMISSIONS, _HL7)
 FORMAT_VERSION = len(_MIGRATIONS)
 
 

@@ -22,13 +22,14 @@ _LONGEST_BACKOFF_S = 20.0
 _LONGEST_THROTTLED_BACKOFF_S = 2.0
 
 
-def encode_heartbeat(backlog_records: int, problem_count: int) -> bytes:
+def encode_heartbeat(config: AgentConfig, backlog_records: int, problem_count: int) -> bytes:
     return wire.encode_record(
         wire.Heartbeat(
             sent_at=datetime.now(UTC),
             agent_version=ctgcad.__version__,
             backlog_records=backlog_records,
             unreadable_files=problem_count,
+            feed=config.hl7.feed_request() if config.hl7 else None,
         )
     )
 
@@ -58,7 +59,7 @@ class Sender:
         if time.monotonic() >= self._heartbeat_due_s:
             problem_count = len(self._problems.current().keys() - {STREAM})
             waiting = self._spool.backlog().records - len(entries)
-            records.append((HEARTBEAT_PARTITION, encode_heartbeat(waiting, problem_count)))
+            records.append((HEARTBEAT_PARTITION, encode_heartbeat(self._config, waiting, problem_count)))
         errors: list[str | None] = ["not sent"] * len(records)
         try:
             if records:

@@ -1,0 +1,1 @@
+"""Listens for messages, stores what they mean, and acknowledges them."""

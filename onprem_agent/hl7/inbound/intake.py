@@ -1,0 +1,192 @@
+"""Stores what one message means, all of it or none, and only then says how to answer."""
+
+import sqlite3
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from ctgcad.cloud import facts
+from onprem_agent.hl7.acknowledging import acknowledgement
+from onprem_agent.hl7.inbound.facts import FactWriter
+from onprem_agent.hl7.inbound.result_store import KEPT_S, ResultStore
+from onprem_agent.hl7.meaning.admissions import Move, Rename
+from onprem_agent.hl7.meaning.codes import CONTEXT
+from onprem_agent.hl7.meaning.understanding import FROM_PID, Subject, Understanding, understand
+from onprem_agent.hl7.mllp import Frame
+from onprem_agent.hl7.parsing import Fault, Message, MessageError, RejectedError
+from onprem_agent.hl7.resources import Resources
+from onprem_agent.problems import describe
+from onprem_agent.store.admissions import Movement, Renaming
+
+_CLOCKS_MAY_DIFFER_S = 120
+_CHANGES = {"admit": "admitted", "seen": "admitted", "transfer": "moved", "discharge": "discharged"}
+
+
+@dataclass
+class Tally:
+    """Since the agent started."""
+
+    used: int = 0
+    ignored: int = 0
+    repeated: int = 0
+    refused: int = 0
+    last_received_at: datetime | None = None
+
+
+class Intake:
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._state = resources.state
+        self._pseudonyms = resources.pseudonyms
+        self._admissions = resources.admissions
+        self._now = resources.clock.now
+        self._facts = FactWriter(resources.state, resources.spool, self._now)
+        self.results = ResultStore(resources.state, resources.pseudonyms, self._facts, self._now)
+        self.tally = Tally()
+
+    def answer(self, frame: Frame, sender: str) -> bytes | None:
+        now = self.tally.last_received_at = datetime.fromtimestamp(self._now(), UTC)
+        message, error = None, None
+        try:
+            message = Message(frame.data, self._resources.settings.encoding)
+            if frame.is_oversized:
+                raise RejectedError("it is longer than max_message_kb")
+            self._take(message, understand(message, self._resources.settings, now), sender)
+        except MessageError as refusal:
+            error = refusal
+        except sqlite3.Error as failure:
+            cause = f"it could not be stored ({describe(failure)}); send it again"
+            error = RejectedError(cause, Fault.APPLICATION_INTERNAL_ERROR)
+        except Exception as failure:  # noqa: BLE001 - one message must not stop the others
+            # Its text could quote the message.
+            cause = f"the agent failed on it with {type(failure).__name__}"
+            error = MessageError(cause, Fault.APPLICATION_INTERNAL_ERROR)
+        if error:
+            self.tally.refused += 1
+            self._resources.report_briefly(f"HL7 messages from {sender}", f"one was refused: {error}")
+        return acknowledgement(message, error, now)
+
+    def expire(self) -> None:
+        self.results.expire()
+        with self._state.transaction() as connection:
+            connection.execute("DELETE FROM hl7_received WHERE received_at < ?", [self._now() - KEPT_S])
+
+    def _take(self, message: Message, found: Understanding, sender: str) -> None:
+        if found.error:
+            raise found.error
+        with self._state.transaction() as connection:
+            subjects = [each for each in found.subjects if found.is_of_used_kind and self._is_wanted(each)]
+            # Senders reuse control ids, and stamp a repeat with a new MSH-7.
+            content = [found.event, *message.header.components(3, 2), message.control_id]
+            digest = self._pseudonyms.derive("message", *content, *(s.text for s in message.segments[1:]))
+            query = "INSERT OR IGNORE INTO hl7_received VALUES (?, ?)"
+            is_new = subjects and connection.execute(query, [digest, self._now()]).rowcount
+            for subject in subjects if is_new else ():
+                self._store(subject, found.sent_at, sender)
+        if faults := [fault for each in subjects for fault in each.results.faults]:
+            raise faults[0]
+        self.tally.used += bool(is_new)
+        self.tally.repeated += bool(subjects and not is_new)
+        self.tally.ignored += not subjects
+
+    def _is_wanted(self, subject: Subject) -> bool:
+        """Nothing is kept of another ward's patient, unless she or her mother came from ours."""
+        person, results = subject.person, subject.results
+        own = self._pseudonyms.of_patient(person.identifier.value)
+        if subject.rename:
+            both = (own, self._pseudonyms.of_patient(subject.rename.old.value))
+            return subject.location.is_ours or any(map(self._is_known, both))
+        if subject.move and (not subject.is_elsewhere or self._is_still_followed(own, subject.move)):
+            return subject.location.is_ours or bool(subject.location.text) or self._is_known(own)
+        if not (results.observations or results.cancelled_orders or person.mother):
+            return False
+        of_birth = [each for each in results.observations if each.name not in CONTEXT]
+        if not subject.is_elsewhere:
+            return bool(results.observations or person.mother) or self._is_known(own)
+        if not (of_birth or person.mother or results.cancelled_orders):
+            return False
+        if person.mother:
+            return self._is_known(own) or self._is_known(self._pseudonyms.of_patient(person.mother.value))
+        # Until a message names a baby's mother, nothing shows whether she is ours.
+        return self._is_known(own) or (person.is_baby and any(each.order != FROM_PID for each in of_birth))
+
+    def _is_known(self, patient: str) -> bool:
+        return self._admissions.knows(patient) or self.results.has_rows_of(patient)
+
+    def _is_still_followed(self, patient: str, move: Move) -> bool:
+        """After her discharge, a stay on another ward is none of the agent's business."""
+        movements = self._admissions.movements_of(patient)
+        if not movements or move.kind == "seen":
+            return False
+        last = movements[-1]
+        return last.kind != "discharge" or move.kind.startswith("cancel") or move.at.timestamp() <= last.at
+
+    def _store(self, subject: Subject, sent_at: datetime, sender: str) -> None:
+        person = subject.person
+        own = self._pseudonyms.of_patient(person.identifier.value)
+        mothers = self.results.mothers_around(own)
+        if subject.rename:
+            mothers |= self.results.mothers_around(self._pseudonyms.of_patient(subject.rename.old.value))
+            self._rename(own, subject, subject.rename)
+        if subject.move and (not subject.is_elsewhere or self._is_still_followed(own, subject.move)):
+            self._move(own, subject, subject.move, sender)
+        if person.mother:
+            self.results.link_baby(own, self._pseudonyms.of_patient(person.mother.value), person, sent_at)
+        for order, at in subject.results.cancelled_orders.items():
+            self.results.cancel_order(own, order, at)
+        for observation in subject.results.observations:
+            self.results.file(own, person, observation)
+        for mother in mothers | self.results.mothers_around(own):
+            self.results.restate(mother)
+
+    def _move(self, patient: str, subject: Subject, move: Move, sender: str) -> None:
+        at, place = move.at.timestamp(), subject.location.place
+        if at > self._now() + _CLOCKS_MAY_DIFFER_S:
+            # It has happened, or there would be no message.
+            at = self._now()
+            cause = "an event is in the future; check the sender's clock and hl7.time_zone"
+            self._resources.report_briefly(f"HL7 times from {sender}", cause)
+        if move.kind == "seen" and place and self._admissions.place_of(patient, at) not in (None, place):
+            cause = f"an update puts patient {patient} in {place.bed}, but no transfer did; she was not moved"
+            self._resources.report_briefly(f"HL7 beds from {sender}", cause)
+        visit = self._pseudonyms.derive("visit", subject.visit) if subject.visit else None
+        entered_at = move.entered_at.timestamp() if move.entered_at else None
+        before = self._stated_movements(patient)
+        self._admissions.record(Movement(move.kind, patient, at, place, visit, entered_at))
+        after = self._stated_movements(patient)
+        for fact_id in before.keys() | after.keys():
+            if before.get(fact_id) != after.get(fact_id):
+                self._facts.write(fact_id, self._admissions.current_patient(patient), after.get(fact_id))
+        movements = self._admissions.movements_of(patient)
+        if not subject.is_elsewhere and movements and movements[-1].visit in (None, visit):
+            self._remember(subject)
+
+    def _stated_movements(self, patient: str) -> dict[str, facts.Movement]:
+        movements = self._admissions.movements_of(patient)
+        return {
+            self._pseudonyms.derive("movement", each.patient, each.kind, round(each.at)): facts.Movement(
+                change=_CHANGES[each.kind],
+                at=datetime.fromtimestamp(max(each.at, 0), UTC),
+                bed=each.place.bed if each.place and each.kind != "discharge" else None,
+            )
+            for each in movements
+            if each.kind != "seen" or each is movements[0]
+        }
+
+    def _rename(self, new: str, subject: Subject, rename: Rename) -> None:
+        old = self._pseudonyms.of_patient(rename.old.value)
+        is_mother = self._admissions.knows(old) or self._admissions.knows(new) or subject.location.is_ours
+        self._admissions.record(Renaming(rename.kind, old, new, rename.at.timestamp()))
+        if not is_mother or subject.person.is_baby:
+            return
+        self._remember(subject)
+        # After a change, the old identifier may be given to someone else; her samples are filed anew instead.
+        if rename.kind == "merge" and self._admissions.current_patient(old) != old:
+            fact_id = self._pseudonyms.derive("merge", *sorted([old, new]))
+            self._facts.write(fact_id, new, facts.Merge(merged=old))
+
+    def _remember(self, subject: Subject) -> None:
+        """Only messages to the hospital need her real identifier."""
+        if self._resources.settings.receivers:
+            identifier = subject.person.identifier
+            details = {"authority": "\n".join(identifier.authority), "type": identifier.type}
+            self._resources.identifiers.remember(identifier.value, details | {"visit": subject.visit})

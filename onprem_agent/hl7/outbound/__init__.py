@@ -1,0 +1,1 @@
+"""Fetches alerts and readings from the cloud, and sends them on as HL7."""
