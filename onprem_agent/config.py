@@ -13,7 +13,7 @@ from ctgcad.formats import Profile
 from onprem_agent.hl7.settings import Hl7Settings
 from onprem_agent.setting_types import AnchoredPath, Settings
 
-PATTERN_GROUPS = ("bed", "patient", "simulated", "rotation")
+PATTERN_GROUPS = ("bed", "patient", "simulated", "rotation", "station")
 _STREAM_PATTERN = r"^(arn:aws[a-z-]*:kinesis:[a-z0-9-]+:\d{12}:stream/)?[a-zA-Z0-9_.-]{1,128}$"
 
 Seconds = Annotated[float, Field(gt=0)]
@@ -40,6 +40,10 @@ class Source(Settings):
             if name not in PATTERN_GROUPS:
                 raise ValueError(f"the group {name!r} is not one of {', '.join(PATTERN_GROUPS)}")
         return pattern
+
+    @property
+    def has_station_group(self) -> bool:
+        return self.path_pattern is not None and "station" in self.path_pattern.groupindex
 
 
 class AgentConfig(Settings):
@@ -79,6 +83,12 @@ class AgentConfig(Settings):
                 if path.is_relative_to(source.folder):
                     raise ValueError(f"{path} must not be inside the source folder {source.folder}")
         return self
+
+    def station_of(self, source: Source) -> str | None:
+        """An only source needs no name."""
+        if source.station or len(self.sources) == 1:
+            return source.station
+        return f"Station {self.sources.index(source) + 1}"
 
     @property
     def key_path(self) -> Path:

@@ -14,9 +14,15 @@ class Problems:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._causes: dict[str, str] = {}
+        self._announced = {STREAM}
 
-    def report(self, subject: str, cause: str) -> None:
+    def report(self, subject: str, cause: str, *, is_announced: bool = False) -> None:
+        """`is_announced` means that the cloud learns of it in another way, and not from the count."""
         with self._lock:
+            if is_announced:
+                self._announced.add(subject)
+            elif subject != STREAM:
+                self._announced.discard(subject)
             is_new = self._causes.get(subject) != cause
             self._causes[subject] = cause
         if is_new:
@@ -27,6 +33,10 @@ class Problems:
             cause = self._causes.pop(subject, None)
         if cause is not None:
             logger.info("%s: no longer a problem", subject)
+
+    def count_unannounced(self) -> int:
+        with self._lock:
+            return len(self._causes.keys() - self._announced)
 
     def current(self) -> dict[str, str]:
         with self._lock:

@@ -31,6 +31,10 @@ class Pseudonyms:
         """Case, spacing and Unicode form make no difference, so that a person can type it."""
         return self.derive("patient", " ".join(unicodedata.normalize("NFKC", identifier).casefold().split()))
 
+    def stand_in(self, recording_id: str) -> str:
+        """For a patient with no identifier. Never a file's name, since the next patient may get it."""
+        return self.derive("unnamed patient", recording_id)
+
     def derive(self, purpose: str, *facts: str | int | None) -> str:
         return hmac.digest(self._key, json.dumps([purpose, *facts]).encode(), "sha256").hex()[:32]
 

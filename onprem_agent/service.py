@@ -1,6 +1,7 @@
 """The running agent: a thread for each source, so that a hung share stalls no other, and one that sends."""
 
 import logging
+import sqlite3
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,15 +12,17 @@ import ctgcad
 from onprem_agent.admin.status import AgentReport
 from onprem_agent.clock import Clock
 from onprem_agent.config import AgentConfig
-from onprem_agent.exports.follower import SourceContext
+from onprem_agent.exports.context import SourceContext
 from onprem_agent.exports.watcher import Watcher
 from onprem_agent.problems import Problems
 from onprem_agent.pseudonyms import Pseudonyms, load_or_make_key
 from onprem_agent.store.admissions import Admissions
+from onprem_agent.store.filing import Filing
 from onprem_agent.store.identifiers import Identifiers
 from onprem_agent.store.ledger import Ledger
 from onprem_agent.store.spool import Spool
 from onprem_agent.store.state import State, exclusive_use
+from onprem_agent.store.stations import StationClocks
 from onprem_agent.upload.sender import Sender
 from onprem_agent.upload.stream import Stream
 
@@ -28,6 +31,7 @@ logger = logging.getLogger(__name__)
 _STALLED_AFTER_S = 30
 _STOP_WITHIN_S = 3
 _LONGEST_REPORT_INTERVAL_S = 10
+_EXPIRY_INTERVAL_S = 600
 
 
 class Agent:
@@ -35,13 +39,16 @@ class Agent:
         self._config = config
         self.problems = Problems()
         spool = Spool(state, round(config.spool_limit_mb * 1e6))
-        self.clock = Clock()
+        self.clock = Clock(state)
         self.admissions = Admissions(state)
         self.identifiers = Identifiers(state, pseudonyms, self.clock.now)
-        ledger = Ledger(state, spool, pseudonyms)
-        self.sender = Sender(config, spool, stream, self.problems)
+        filing = Filing(state, spool, pseudonyms, self.clock, self.problems)
+        ledger = Ledger(state, spool, pseudonyms, self.clock, filing)
+        station_clocks = StationClocks(state, self.clock)
+        self.sender = Sender(config, spool, stream, self.problems, self.clock, station_clocks)
+        for_sources = (pseudonyms, ledger, filing, self.identifiers, self.clock, station_clocks)
         self.watchers = [
-            Watcher(SourceContext(config, source, pseudonyms, ledger), spool, self.problems)
+            Watcher(SourceContext(config, source, *for_sources), spool, self.problems)
             for source in config.sources
         ]
         self.hl7 = None
@@ -51,6 +58,7 @@ class Agent:
 
             shared = (state, spool, pseudonyms, self.admissions, self.identifiers, self.clock, self.problems)
             self.hl7 = Interface(config, Resources(config.hl7, *shared))
+        self._expiry_due_at = 0.0
         self._reported = AgentReport()
         self._reported_at = 0.0
 
@@ -64,6 +72,7 @@ class Agent:
         logger.info("ctgcad agent %s is sending to %s", ctgcad.__version__, self._config.stream)
         while not is_stopping() and all(thread.is_alive() for thread in [*watching, sending]):
             self._report()
+            self.expire_if_due()
             time.sleep(min(self._config.poll_interval_s, 0.5))
         for event, threads in ((stopping, watching), (stopping_sender, [sending])):
             event.set()
@@ -72,6 +81,14 @@ class Agent:
                 thread.join(max(deadline - time.monotonic(), 0))
         logger.info("stopped")
         return is_stopping()
+
+    def expire_if_due(self) -> None:
+        if time.monotonic() >= self._expiry_due_at:
+            self._expiry_due_at = time.monotonic() + _EXPIRY_INTERVAL_S
+            # The watchers report a full disk.
+            with suppress(sqlite3.OperationalError):
+                self.admissions.expire(self.clock.now())
+                self.identifiers.expire(self._config.keep_identifiers_days * 86400)
 
     def _report(self) -> None:
         now = time.monotonic()

@@ -135,6 +135,24 @@ def explain_hl7(
         raise typer.Exit(EXIT_BAD_INPUT)
 
 
+@app.command()
+def forget(
+    config: ConfigFile,
+    identifier: Annotated[str, typer.Argument(help="The patient's identifier, as the hospital gives it.")],
+) -> None:
+    """Remove a patient's identifier, admissions and waiting messages from this agent. Run `erase` first."""
+    from onprem_agent.admin.forgetting import Forgotten, forget_patient
+    from onprem_agent.config import load_config
+
+    found = forget_patient(load_config(config), identifier)
+    if found == Forgotten(0, 0, 0):
+        raise CtgError("nothing was removed: this agent keeps nothing under that identifier")
+    print(
+        f"Removed {found.identifier_count} identifiers, {found.movement_count} admission events "
+        f"and {found.other_count} other entries."
+    )
+
+
 def _describe(status: "Status") -> list[str]:
     oldest_s = status.oldest_live_sample_s
     sent_at = status.last_sent_at

@@ -1,1 +1,1 @@
-"""The operator's commands: `check`, `status` and `pseudonym`."""
+"""The operator's commands: `check`, `status`, `pseudonym` and `forget`."""

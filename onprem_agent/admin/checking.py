@@ -2,6 +2,8 @@
 
 import shutil
 import tempfile
+import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,13 +13,14 @@ from typing import Literal, TypeAlias
 from ctgcad import formats
 from ctgcad.errors import CtgError
 from onprem_agent.config import AgentConfig, Source
+from onprem_agent.exports.context import allowed_bed, as_label
 from onprem_agent.exports.discovery import why_not_followed
-from onprem_agent.exports.follower import allowed_bed
 from onprem_agent.exports.growing_file import SLICE_BYTES
 from onprem_agent.exports.listing import Export, list_folder
 from onprem_agent.problems import describe
 from onprem_agent.pseudonyms import Pseudonyms, load_key
 from onprem_agent.store.state import SPOOL_NAME, State
+from onprem_agent.upload.clock_problems import OWN_CLOCK, describe_own_error
 from onprem_agent.upload.sender import HEARTBEAT_PARTITION, encode_heartbeat
 from onprem_agent.upload.stream import Stream
 
@@ -37,18 +40,26 @@ class CheckResult:
 def check_agent(config: AgentConfig) -> Iterator[CheckResult]:
     yield from _attempt("state folder", partial(_check_state_folder, config))
     yield from _attempt("key", partial(_check_key, config))
+    stations_by_bed: dict[str, set[str | None]] = defaultdict(set)
     for source in config.sources:
-        yield from _attempt(str(source.folder), partial(_check_source, source))
+        check = partial(_check_source, source, config.station_of(source), stations_by_bed)
+        yield from _attempt(str(source.folder), check)
+    if shared := sorted(bed for bed, stations in stations_by_bed.items() if len(stations) > 1):
+        advice = "each is a bed of its own; if they are one bed, give the sources the same `station`"
+        yield CheckResult("warning", "stations", f"more than one has {', '.join(shared)}: {advice}")
     if config.hl7:
         from onprem_agent.hl7.checks import list_checks
 
         for subject, check in list_checks(config, config.hl7):
             yield from _attempt(subject, check)
-    stream = Stream(config)
+    stream, clock_errors_s = Stream(config), []
+    stream.on_server_time = lambda server_s, _: clock_errors_s.append(time.time() - server_s)
     credentials = list(_attempt("credentials", partial(_check_credentials, stream)))
     yield from credentials
     if credentials[-1].level != "failed":
         yield from _attempt("stream", partial(_check_stream, config, stream))
+    if clock_errors_s and (cause := describe_own_error(clock_errors_s[-1])):
+        yield CheckResult("warning", OWN_CLOCK, cause)
 
 
 def existing_key(config: AgentConfig) -> Pseudonyms:
@@ -87,7 +98,9 @@ def _check_key(config: AgentConfig) -> _Remarks:
         yield "ok", f"fingerprint {existing_key(config).fingerprint}"
 
 
-def _check_source(source: Source) -> _Remarks:
+def _check_source(
+    source: Source, station: str | None, stations_by_bed: dict[str, set[str | None]]
+) -> _Remarks:
     listing = list_folder(source)
     yield ("ok" if listing.exports else "warning"), f"exports found: {len(listing.exports)}"
     for name, error in listing.unlistable.items():
@@ -101,13 +114,17 @@ def _check_source(source: Source) -> _Remarks:
     labels: set[tuple[str | None, bool]] = set()
     for name in newest:
         try:
-            labels |= _try_file(source, name, listing.exports[name])
+            labels |= (found := _try_file(source, name, listing.exports[name]))
+            for bed in {bed for bed, _ in found if bed and not source.history}:
+                stations_by_bed[bed].add(as_label(listing.exports[name].station) or station)
         except formats.NoSamplesError:
             continue
         except (OSError, CtgError) as error:
             yield "failed", f"{name}: {describe(error)}"
     if beds := sorted({bed for bed, _ in labels if bed}):
         yield "ok", f"bed labels that will leave the hospital: {', '.join(beds)}"
+    if stations := sorted({label for each in listing.exports.values() if (label := as_label(each.station))}):
+        yield "ok", f"station labels that will leave the hospital: {', '.join(stations)}"
     if any(bed is None for bed, _ in labels):
         yield "warning", "some recordings will have no bed; see path_pattern, profile.bed and beds"
     if not all(is_named for _, is_named in labels):
@@ -136,5 +153,5 @@ def _check_credentials(stream: Stream) -> _Remarks:
 def _check_stream(config: AgentConfig, stream: Stream) -> _Remarks:
     status = stream.status()
     yield ("ok" if status in ("ACTIVE", "UPDATING") else "failed"), f"its status is {status}"
-    [refusal] = stream.put([(HEARTBEAT_PARTITION, encode_heartbeat(config, 0, 0))])
+    [refusal] = stream.put([(HEARTBEAT_PARTITION, encode_heartbeat(config, 0, 0, {}))])
     yield ("failed", f"refused a heartbeat: {refusal}") if refusal else ("ok", "accepted a heartbeat")

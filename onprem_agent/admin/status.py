@@ -1,6 +1,5 @@
 """The status file that a running agent writes, and how `ctgcad agent status` reads it."""
 
-import time
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from ctgcad.errors import CtgError
+from onprem_agent.clock import Clock
 from onprem_agent.config import AgentConfig
 from onprem_agent.hl7.status import Hl7Report, Hl7Status, read_hl7_status
 from onprem_agent.store.ledger import count_open_recordings
@@ -65,6 +65,7 @@ def read_status(config: AgentConfig) -> Status:
         open_recordings = count_open_recordings(state)
         with state.transaction() as connection:
             hl7 = config.hl7 and read_hl7_status(connection, config.hl7, report.hl7 or Hl7Report())
+        now = Clock(state).steady()
     oldest_at = backlog.oldest_live_at
     return Status(
         **report.model_dump(exclude={"hl7"}),
@@ -74,5 +75,5 @@ def read_status(config: AgentConfig) -> Status:
         backlog_records=backlog.records,
         backlog_history_records=backlog.history_records,
         backlog_bytes=backlog.size_bytes,
-        oldest_live_sample_s=None if oldest_at is None else round(time.time() - oldest_at, 1),
+        oldest_live_sample_s=None if oldest_at is None else round(max(now - oldest_at, 0), 1),
     )

@@ -10,9 +10,11 @@ from pathlib import PurePosixPath
 
 from ctgcad import formats
 from ctgcad.errors import CtgError
-from onprem_agent.exports.follower import HISTORY_AFTER_S, Follower, SourceContext
+from onprem_agent.exports.context import SourceContext
+from onprem_agent.exports.follower import Follower
 from onprem_agent.exports.growing_file import GrowingFile
 from onprem_agent.exports.listing import DONE_SUFFIX, Export, Listing, list_folder
+from onprem_agent.exports.timing import HISTORY_AFTER_S
 from onprem_agent.problems import Problems, describe
 
 logger = logging.getLogger(__name__)
@@ -69,7 +71,8 @@ class Discovery:
 
     def new_followers(self, followed: dict[str, Follower]) -> dict[str, Follower]:
         """Every live file, and as many old ones as there is room for, oldest first."""
-        now, versions = time.time(), {}
+        clock, versions = self._context.clock, {}
+        now = clock.steady()
         live: dict[str, GrowingFile] = {}
         old: dict[str, GrowingFile] = {}
         for name in self.listing.exports.keys() - followed.keys():
@@ -78,7 +81,9 @@ class Discovery:
             version = versions[name] = (status.st_size, status.st_mtime_ns)
             if self._is_wanted(name, version):
                 has_changed = self._versions.get(name, version) != version
-                file = GrowingFile(self._folder / name, status, self._listed_at if has_changed else None)
+                file = GrowingFile(
+                    self._folder / name, status, self._listed_at if has_changed else None, clock
+                )
                 is_old = self._context.source.history or now - file.written_at > HISTORY_AFTER_S
                 (old if is_old else live)[name] = file
         self._versions, self._listed_at = versions, now

@@ -1,63 +1,45 @@
 """Copies one export file to the spool, in three steps that can each fail and be tried again."""
 
 import logging
-import re
-import time
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ctgcad import formats
-from ctgcad.cloud.fields import BED_PATTERN
 from ctgcad.errors import CtgError
-from ctgcad.recording import CHANNELS, Signal
-from onprem_agent.config import AgentConfig, Source
+from ctgcad.formats.delimited.parts import MISSING_ROWS
+from ctgcad.recording import CHANNELS, MAX_SAMPLES, SAMPLE_RATE_HZ, Signal
+from onprem_agent.exports.context import SourceContext, allowed_bed, as_label, export_key
 from onprem_agent.exports.growing_file import SLICE_BYTES, GrowingFile
 from onprem_agent.exports.listing import Export
+from onprem_agent.exports.pace import Pace
 from onprem_agent.exports.parsing import Parser
 from onprem_agent.exports.runs import Run, Runs
-from onprem_agent.pseudonyms import Pseudonyms
+from onprem_agent.exports.timing import HISTORY_AFTER_S, Sighting, as_epoch_s
 from onprem_agent.store import checksums
-from onprem_agent.store.ledger import Cursor, Ledger, RunOrigin
+from onprem_agent.store.ledger import Cursor, RunOrigin
 
 logger = logging.getLogger(__name__)
 
-HISTORY_AFTER_S = 30 * 60
-# A file's own dates are in an unknown time zone.
-_DATED_HISTORY_AFTER_S = 26 * 3600
+CLOCK_STEP_WARNING = "The station's clock stepped forward while rows kept arriving; they were kept in order."
 # Part of the spool's format.
 _KEY_SAMPLES = 8
+_NO_SAMPLES = np.empty((len(CHANNELS), 0), np.float32)
 
 
-@dataclass(frozen=True)
-class SourceContext:
-    """What all the files of one source share."""
+@dataclass
+class _Placed:
+    """A run whose recording is known."""
 
-    config: AgentConfig
-    source: Source
-    pseudonyms: Pseudonyms
-    ledger: Ledger
-
-    @cached_property
-    def folder_key(self) -> str:
-        return folder_key(self.pseudonyms, self.source)
-
-
-def folder_key(pseudonyms: Pseudonyms, source: Source) -> str:
-    return pseudonyms.derive("folder", str(source.folder))
-
-
-def export_key(pseudonyms: Pseudonyms, folder: str, export: Export) -> str:
-    return pseudonyms.derive("export", folder, export.name)
-
-
-def allowed_bed(source: Source, label: str | None) -> str | None:
-    """The label, if it may leave the hospital."""
-    label = (label or "").strip()
-    is_listed = source.beds is None or label in source.beds
-    return label if is_listed and label.isprintable() and re.fullmatch(BED_PATTERN, label) else None
+    origin: RunOrigin
+    cursor: Cursor
+    is_live: bool
+    pace: Pace = field(default_factory=Pace)
+    has_step: bool = False
+    has_true_gap: bool = False
+    has_named_earlier_rows: bool = False
 
 
 class Follower:
@@ -66,6 +48,7 @@ class Follower:
         self.export_key = export_key(context.pseudonyms, context.folder_key, export)
         self.file = file
         self._context = context
+        self._station = as_label(export.station) or context.station
         self._diverged: set[tuple[str, str]] = set()
         self.restart()
 
@@ -83,11 +66,11 @@ class Follower:
         )
         self._runs = Runs(gap_s, path_names_patient=self.export.patient is not None)
         self._first_patients: dict[int, str | None] = {}
-        self._placed: dict[Run, tuple[RunOrigin, Cursor]] = {}
+        self._placed: dict[Run, _Placed] = {}
 
     @property
     def recording_ids(self) -> set[str]:
-        return {cursor.recording_id for _, cursor in self._placed.values()}
+        return {self._placed[run].cursor.recording_id for run in self._runs if run in self._placed}
 
     @property
     def has_unspooled(self) -> bool:
@@ -99,7 +82,20 @@ class Follower:
 
     @property
     def is_history(self) -> bool:
-        return self._is_history(self.file.written_at, next(reversed([*self._runs]), None))
+        if self._context.source.history is not None:
+            return self._context.source.history
+        placed = [self._placed[run] for run in self._runs if run in self._placed]
+        if self.file.age_s > HISTORY_AFTER_S:
+            return True
+        if placed:
+            return not any(each.is_live for each in placed)
+        return any(not self._sight(run).is_live for run in [*self._runs][-1:])
+
+    @property
+    def is_old(self) -> bool:
+        """Whether its age, its dates or its source show that it is history, and not only that it is quiet."""
+        is_said = self._context.source.history or self.file.age_s > HISTORY_AFTER_S
+        return is_said or all(self._sight(run).is_old for run in self._runs)
 
     def error_if_ended_now(self) -> CtgError | None:
         return self._reader.error_if_ended_now()
@@ -127,7 +123,7 @@ class Follower:
             try:
                 self._spool_run(run)
             except checksums.DivergedError:
-                origin, cursor = self._placed[run]
+                origin, cursor = self._placed[run].origin, self._placed[run].cursor
                 logger.info(
                     "%s: its samples differ from those of recording %s", self.file.path, cursor.recording_id
                 )
@@ -135,9 +131,9 @@ class Follower:
                 self.restart()
                 return
             if run.is_over:
-                self._context.ledger.end(self._placed[run][1].recording_id, self._placed[run][1].position)
+                cursor = self._placed[run].cursor
+                self._context.ledger.end(cursor.recording_id, cursor.position)
                 self._runs.remove(run)
-                del self._placed[run]
 
     def _feed(self) -> None:
         data, self._unparsed = bytes(self._unparsed), bytearray()
@@ -160,34 +156,114 @@ class Follower:
         # With nothing new there may still be a last warning.
         if not run.pending and not self.is_finished:
             return
-        samples = np.hstack([np.empty((len(CHANNELS), 0), np.float32), *run.pending])
-        if run not in self._placed:
-            origin = self._describe(run, samples[:, :_KEY_SAMPLES])
-            self._context.ledger.remember_layout(self.export_key, self._reader.layout)
-            self._placed[run] = origin, self._context.ledger.place(origin, self._diverged)
-        origin, cursor = self._placed[run]
-        unparsed_bytes = self.file.unread_bytes + len(self._unparsed)
-        behind_s = self._runs.duration_s * unparsed_bytes / max(self.file.offset - len(self._unparsed), 1)
-        written_at = self.file.written_at - behind_s - self._runs.age_s(run)
-        cursor = self._context.ledger.record(
-            origin,
-            cursor,
+        placed = self._placed.get(run) or self._place(run)
+        samples, closed_gaps = self._close_gaps(run, placed)
+        sighting = self._sight(run)
+        if run.pending and self._is_caught_up and not run.is_over:
+            arrived_at = sighting.grown_at or sighting.written_at
+            is_certain = sighting.grown_at is not None or sighting.is_current
+            placed.pace.observe(placed.cursor.position + samples.shape[1], arrived_at, is_certain=is_certain)
+            sighting = self._sight(run)
+        is_history = self._context.source.history
+        is_history = not (placed.is_live or sighting.is_live) if is_history is None else is_history
+        is_every_gap_closed = placed.has_step and not placed.has_true_gap
+        warnings = [text for text in run.part.warnings if not (is_every_gap_closed and MISSING_ROWS in text)]
+        placed.cursor = self._context.ledger.record(
+            placed.origin,
+            placed.cursor,
             samples,
-            written_at=written_at,
-            is_history=self._is_history(written_at, run),
-            warnings=(*self._reader.warnings, *run.part.warnings),
+            timing=sighting.timing(is_history=is_history),
+            end_clock_s=run.end_clock_s,
+            warnings=(*self._reader.warnings, *warnings, *[CLOCK_STEP_WARNING] * placed.has_step),
+            closed_gaps=closed_gaps,
         )
-        self._placed[run], run.pending = (origin, cursor), []
+        has_grown, run.pending = bool(run.pending), []
+        placed.is_live |= not is_history
+        self._name_earlier_rows(run, placed)
+        dated_s = _end_epoch_s(run)
+        if has_grown and placed.pace.is_steady and not run.is_over and dated_s and sighting.grown_at:
+            ahead_s = dated_s - self._context.clock.to_server(sighting.grown_at)
+            self._context.station_clocks.measure(self._station, placed.cursor.recording_id, ahead_s)
 
-    def _is_history(self, written_at: float, run: Run | None) -> bool:
-        if self._context.source.history is not None:
-            return self._context.source.history
-        if time.time() - written_at > HISTORY_AFTER_S:
-            return True
-        # Copying an old export into the folder gives it today's modification time.
-        if self.file.has_grown or run is None or run.clock_s is None or run.part.start_time is None:
-            return False
-        return time.time() - (run.clock_s + run.duration_s) > _DATED_HISTORY_AFTER_S
+    def _place(self, run: Run) -> _Placed:
+        ledger = self._context.ledger
+        first_samples = np.hstack([samples[:, :_KEY_SAMPLES] for samples, _ in run.pending])
+        origin = self._describe(run, first_samples[:, :_KEY_SAMPLES])
+        ledger.remember_layout(self.export_key, self._reader.layout)
+        before = self._placed.get(run.before) if run.before else None
+        stepped = before if before and self._is_after_step(run, origin, before) else None
+        cursor = ledger.place(origin, self._diverged, stepped.cursor if stepped else None)
+        placed = self._placed[run] = _Placed(origin, cursor, ledger.is_live(cursor.recording_id))
+        if before and before.cursor.recording_id == cursor.recording_id and self._has_jumped(run):
+            placed.pace, placed.has_step = before.pace, True
+        return placed
+
+    def _has_jumped(self, run: Run) -> bool:
+        return run.clock_jump_s > self._context.config.new_patient_after_s
+
+    def _is_after_step(self, run: Run, origin: RunOrigin, before: _Placed) -> bool:
+        """Whether the reader began this run only because the clock jumped, while rows kept arriving."""
+        gap_count = round(run.clock_jump_s * SAMPLE_RATE_HZ)
+        sample_count = before.cursor.position + run.end_sample - run.first_sample
+        return (
+            self._has_jumped(run)
+            and self._is_caught_up
+            and origin.patient == before.origin.patient
+            and sample_count < MAX_SAMPLES
+            and before.pace.invented_samples(gap_count, sample_count + gap_count, self.file.quiet_since)
+            == gap_count
+        )
+
+    def _close_gaps(self, run: Run, placed: _Placed) -> tuple[Signal, dict[int, int]]:
+        """The waiting samples, less the gaps that no time passed for; and those, by their position."""
+        position, kept, closed = placed.cursor.position, [_NO_SAMPLES], {}
+        end = position + sum(samples.shape[1] for samples, _ in run.pending)
+        for samples, is_gap in run.pending:
+            count = self._context.ledger.closed_gap(placed.cursor.recording_id, position) if is_gap else 0
+            if count is None and self._is_caught_up:
+                count = placed.pace.invented_samples(samples.shape[1], end, self.file.quiet_since)
+            if count:
+                closed[position], end, placed.has_step = count, end - count, True
+            kept.append(samples[:, count:])
+            placed.has_true_gap |= is_gap and bool(kept[-1].size)
+            position += kept[-1].shape[1]
+        return np.hstack(kept), closed
+
+    def _name_earlier_rows(self, run: Run, placed: _Placed) -> None:
+        """An identifier that is filled in late also names the unbroken trace before it."""
+        patient, before = placed.origin.patient, run.before
+        if placed.has_named_earlier_rows or not patient or run.fhr_from is None or before not in self._placed:
+            return
+        assert before is not None
+        silent_before = None
+        if (first := before.before) in self._placed and self._placed[first].origin.patient not in (
+            None,
+            patient,
+        ):
+            silent_before = first.end_sample - first.fhr_until + before.silent_samples_before
+        if self._placed[before].origin.patient is None:
+            recording_id = self._placed[before].cursor.recording_id
+            self._context.ledger.name_late(recording_id, patient, run.silent_samples_before, silent_before)
+        placed.has_named_earlier_rows = True
+
+    @property
+    def _is_caught_up(self) -> bool:
+        return not (self.file.unread_bytes or self._unparsed)
+
+    def _sight(self, run: Run) -> Sighting:
+        clock, file = self._context.clock, self.file
+        unparsed_bytes = file.unread_bytes + len(self._unparsed)
+        behind_s = self._runs.duration_s * unparsed_bytes / max(file.offset - len(self._unparsed), 1)
+        age_s = behind_s + self._runs.age_s(run)
+        dated_s, ahead_s = _end_epoch_s(run), self._context.station_clocks.ahead_s(self._station)
+        return Sighting(
+            now=clock.steady(),
+            written_at=file.written_at - age_s,
+            grown_at=file.quiet_since - age_s if file.has_grown and self._is_caught_up else None,
+            is_real_time=run in self._placed and self._placed[run].pace.is_real_time,
+            dated_at=None if dated_s is None else clock.from_server(dated_s - (ahead_s or 0)),
+            are_dates_checked=ahead_s is not None or bool(run.part.start_time and run.part.start_time.tzinfo),
+        )
 
     def _identify(self, part: formats.Part) -> str | None:
         """The path names the file's first patient, unless the profile says where the file itself does."""
@@ -201,6 +277,8 @@ class Follower:
         pseudonyms = self._context.pseudonyms
         identifier = (self._identify(run.part) or "").strip()
         patient = pseudonyms.of_patient(identifier) if identifier else None
+        if identifier and self._context.identifiers.keeps_exported and not self.is_old:
+            self._context.identifiers.remember(identifier)
         label = run.part.bed or self.export.bed
         bed = allowed_bed(self._context.source, label)
         self.has_withheld_bed |= bool(label) and bed is None
@@ -208,7 +286,9 @@ class Follower:
         start = checksums.sample_bytes(first_samples).hex()
         return RunOrigin(
             key=pseudonyms.derive("part", patient, label, clock_ms, start),
+            unnamed_key=pseudonyms.derive("part", None, label, clock_ms, start),
             folder=self._context.folder_key,
+            station=self._station,
             export=self.export_key,
             inode=f"{self.file.status.st_ino:x}" if self.file.status.st_ino else None,
             patient=patient,
@@ -217,3 +297,11 @@ class Follower:
             is_dated=run.part.start_time is not None,
             is_simulated=self.export.is_simulated,
         )
+
+
+def _end_epoch_s(run: Run) -> float | None:
+    """The date of the run's end, by the station's clock."""
+    start_s = as_epoch_s(run.part.start_time)
+    if start_s is None or run.part.clock_s is None or run.end_clock_s is None:
+        return None
+    return start_s + run.end_clock_s - run.part.clock_s

@@ -1,10 +1,11 @@
 """Reads the bytes that are added to a file, and notices when it is no longer the same file."""
 
 import os
-import time
 import zlib
 from pathlib import Path
 from typing import BinaryIO
+
+from onprem_agent.clock import Clock
 
 SLICE_BYTES = 1 << 18
 _HEAD_BYTES = 1024
@@ -18,13 +19,14 @@ class ReplacedError(Exception):
 class GrowingFile:
     """Opens the file only for the moment of each read, since on Windows an open file cannot be renamed."""
 
-    def __init__(self, path: Path, status: os.stat_result, unchanged_at: float | None) -> None:
+    def __init__(self, path: Path, status: os.stat_result, unchanged_at: float | None, clock: Clock) -> None:
         """`unchanged_at` is a time at which the file is known to have been shorter."""
         self.path = path
+        self._clock = clock
         self.status = self._listed_status = status
-        self.written_at = min(max(status.st_mtime, unchanged_at or 0), time.time())
+        self.written_at = min(max(clock.from_machine(status.st_mtime), unchanged_at or 0), clock.steady())
         """By this machine's clock where possible, because a file server's clock may be wrong."""
-        self._looked_at = self.quiet_since = time.time()
+        self._looked_at = self.quiet_since = clock.steady()
         self.has_grown = unchanged_at is not None
         self.rewind()
 
@@ -44,6 +46,14 @@ class GrowingFile:
     def has_changed(self) -> bool:
         first, latest = self._listed_status, self.status
         return (first.st_size, first.st_mtime_ns) != (latest.st_size, latest.st_mtime_ns)
+
+    @property
+    def quiet_s(self) -> float:
+        return self._clock.steady() - self.quiet_since
+
+    @property
+    def age_s(self) -> float:
+        return self._clock.steady() - self.written_at
 
     def read(self) -> bytes:
         """Up to `SLICE_BYTES` that have not been read. Raises `ReplacedError` or `OSError`."""
@@ -84,13 +94,13 @@ class GrowingFile:
         self._needs_comparing |= not self.is_compared
 
     def _observe(self, status: os.stat_result) -> None:
-        before, now = self.status, time.time()
+        before, now = self.status, self._clock.steady()
         is_other_file = status.st_ino != before.st_ino
         # A match this short proves nothing: every export of a station starts with the same header.
         if status.st_size < before.st_size or (is_other_file and self.offset < _HEAD_BYTES):
             raise ReplacedError
         if status.st_size > before.st_size:
-            self.written_at = min(max(status.st_mtime, self._looked_at), now)
+            self.written_at = min(max(self._clock.from_machine(status.st_mtime), self._looked_at), now)
             self.has_grown = True
             self.quiet_since = now
         is_edited = status.st_size == before.st_size and status.st_mtime_ns != before.st_mtime_ns

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ctgcad.formats.delimited.detection.identity import identifier
 from onprem_agent.config import Source
 
 DONE_SUFFIX = ".done"
@@ -26,6 +27,7 @@ class Export:
     patient: str | None = None
     is_simulated: bool = False
     is_rotated: bool = False
+    station: str | None = None
 
 
 @dataclass
@@ -65,9 +67,10 @@ def recognise(source: Source, name: str) -> Export | None:
             return Export(
                 candidate[:start] + candidate[end:],
                 groups.get("bed"),
-                groups.get("patient"),
+                identifier(groups.get("patient") or "") or None,
                 source.simulated or bool(groups.get("simulated")),
                 is_rotated or end > start,
+                groups.get("station"),
             )
     return None
 

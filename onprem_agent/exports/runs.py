@@ -7,9 +7,8 @@ import numpy as np
 
 from ctgcad import formats
 from ctgcad.errors import CtgError
-from ctgcad.recording import CHANNELS, MAX_SAMPLES, SAMPLE_RATE_HZ, Signal
-
-_FETAL_ROWS = [CHANNELS.index(name) for name in ("fhr", "fhr2", "fhr3")]
+from ctgcad.recording import MAX_SAMPLES, SAMPLE_RATE_HZ, Signal
+from onprem_agent.store.silences import heard
 
 
 @dataclass(eq=False)
@@ -20,7 +19,13 @@ class Run:
     end_sample: int
     fhr_until: int
     """The end of the latest fetal heart rate."""
-    pending: list[Signal] = field(default_factory=list)
+    before: "Run | None"
+    """The run before it in its bed."""
+    fhr_from: int | None = None
+    end_clock_s: float | None = None
+    """What the file's own clock says at the end of the last sample."""
+    pending: list[tuple[Signal, bool]] = field(default_factory=list)
+    """Samples, and whether they stand for a jump of the clock."""
     is_over: bool = False
 
     @property
@@ -31,6 +36,19 @@ class Run:
     @property
     def duration_s(self) -> float:
         return (self.end_sample - self.first_sample) / SAMPLE_RATE_HZ
+
+    @property
+    def clock_jump_s(self) -> float:
+        """From the end of the run before. With no clock, rows are taken to follow each other."""
+        if self.before is None or self.before.end_clock_s is None or self.clock_s is None:
+            return 0.0
+        return self.clock_s - self.before.end_clock_s
+
+    @property
+    def silent_samples_before(self) -> int:
+        """Between the last row of the run before and this one's first heart rate."""
+        first_heard = self.end_sample if self.fhr_from is None else self.fhr_from
+        return round(abs(self.clock_jump_s) * SAMPLE_RATE_HZ) + first_heard - self.first_sample
 
 
 class Runs:
@@ -59,9 +77,9 @@ class Runs:
             samples = block.samples
             for start in self._new_patients(run, samples):
                 count = start - run.end_sample
-                _append(run, samples[:, :count])
+                _append(run, samples[:, :count], block)
                 run, samples = self._begin(block.part, start), samples[:, count:]
-            _append(run, samples)
+            _append(run, samples, block)
 
     def remove(self, run: Run) -> None:
         self._runs.remove(run)
@@ -81,9 +99,9 @@ class Runs:
         return max([age_s, *(end_s - run.clock_s - run.duration_s for end_s in ends_s)])
 
     def _begin(self, part: formats.Part, first_sample: int) -> Run:
-        if part.place in self._latest:
-            self._latest[part.place].is_over = True
-        run = self._latest[part.place] = Run(part, first_sample, first_sample, first_sample)
+        if before := self._latest.get(part.place):
+            before.is_over = True
+        run = self._latest[part.place] = Run(part, first_sample, first_sample, first_sample, before)
         self._runs.append(run)
         return run
 
@@ -91,18 +109,18 @@ class Runs:
         """With no patient identifier, a heart rate that returns after a long gap is a new patient."""
         if self._path_names_patient or run.part.patient:
             return []
-        heard = _heard(samples) + run.end_sample
-        silences = np.diff(heard, prepend=run.fhr_until - 1) - 1
-        return [int(start) for start in heard[silences >= self._longest_silence]]
+        positions = heard(samples) + run.end_sample
+        silences = np.diff(positions, prepend=run.fhr_until - 1) - 1
+        return [int(start) for start in positions[silences >= self._longest_silence]]
 
 
-def _append(run: Run, samples: Signal) -> None:
-    if samples.size:
-        heard = _heard(samples)
-        run.fhr_until = run.end_sample + int(heard[-1]) + 1 if heard.size else run.fhr_until
-        run.end_sample += samples.shape[1]
-        run.pending.append(samples)
-
-
-def _heard(samples: Signal) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
-    return np.flatnonzero((samples[_FETAL_ROWS] > 0).any(axis=0))
+def _append(run: Run, samples: Signal, block: formats.Block) -> None:
+    if not samples.size:
+        return
+    if (positions := heard(samples) + run.end_sample).size:
+        run.fhr_from = int(positions[0]) if run.fhr_from is None else run.fhr_from
+        run.fhr_until = int(positions[-1]) + 1
+    run.end_sample += samples.shape[1]
+    if block.clock_s is not None:
+        run.end_clock_s = block.clock_s + (run.end_sample - block.first_sample) / SAMPLE_RATE_HZ
+    run.pending.append((samples, block.is_gap))

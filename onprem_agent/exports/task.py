@@ -1,6 +1,5 @@
 """The state of one followed file, and the rules for when it and its recordings end."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +7,9 @@ from onprem_agent.config import AgentConfig
 from onprem_agent.exports.discovery import ROTATION_REACH_S
 from onprem_agent.exports.follower import Follower
 from onprem_agent.store.ledger import OpenRecording
+
+# A new file that says nothing of its age may be from a station that writes once a minute.
+_FIRST_GROWTH_WITHIN_S = 120
 
 
 @dataclass(eq=False)
@@ -45,15 +47,17 @@ class Task:
         )
 
     def has_stopped_growing(self, config: AgentConfig) -> bool:
-        file, now = self.follower.file, time.time()
-        if now - file.quiet_since < min(config.settle_s, config.idle_end_s):
+        file = self.follower.file
+        if file.quiet_s < min(config.settle_s, config.idle_end_s):
             return False
-        return now - file.written_at >= config.idle_end_s or self.follower.is_history
+        if file.age_s >= config.idle_end_s:
+            return True
+        return self.follower.is_history and (self.follower.is_old or file.quiet_s >= _FIRST_GROWTH_WITHIN_S)
 
 
-def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConfig) -> bool:
+def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConfig, now: float) -> bool:
     """`tasks` are the files of the recording's rotation. Marks those that must be finished first."""
-    silent_s = time.time() - recording.written_at
+    silent_s = now - recording.written_at
     is_superseded = recording.is_superseded and silent_s >= config.settle_s
     if not (is_superseded or silent_s >= config.idle_end_s or (recording.is_history and not tasks)):
         return False
@@ -62,5 +66,5 @@ def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConf
         return False
     own = [task for task in tasks if task.follower.recording_ids == {recording.recording_id}]
     for task in own:
-        task.is_outdated |= time.time() - task.follower.file.quiet_since >= config.settle_s
+        task.is_outdated |= task.follower.file.quiet_s >= config.settle_s
     return not own

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ctgcad.errors import CtgError
+from onprem_agent.exports.context import SourceContext
 from onprem_agent.exports.discovery import Discovery
-from onprem_agent.exports.follower import Follower, SourceContext
+from onprem_agent.exports.follower import Follower
 from onprem_agent.exports.growing_file import ReplacedError
 from onprem_agent.exports.task import Task, has_ended
 from onprem_agent.problems import Problems, describe
@@ -35,6 +36,8 @@ class Watcher:
         self._spool = spool
         self._problems = problems
         self._discovery = Discovery(context, problems)
+        if not context.source.has_station_group:
+            context.ledger.name_station(context.folder_key, context.station)
         self._tasks: list[Task] = []
         self._newly_lost: list[Follower] = []
         self._listing_due_at = 0.0
@@ -73,6 +76,8 @@ class Watcher:
         if is_listed and not self._newly_lost:
             with self._writing():
                 self._end_recordings()
+        with self._writing():
+            self._context.filing.catch_up()
         self._report_on_spool()
         self.stepped_at = time.monotonic()
         is_listing_awaited = self._is_listing_awaited and self._is_folder_there
@@ -184,7 +189,7 @@ class Watcher:
 
     def _check_layout_if_quiet(self, task: Task) -> None:
         file = task.follower.file
-        if time.time() - file.quiet_since >= self._config.settle_s and file.offset != task.checked_size:
+        if file.quiet_s >= self._config.settle_s and file.offset != task.checked_size:
             task.checked_size = file.offset
             if refusal := task.follower.error_if_ended_now():
                 self._problems.report(str(file.path), str(refusal))
@@ -236,7 +241,7 @@ class Watcher:
         for task in self._tasks:
             by_export[task.follower.export_key].append(task)
         for recording in self._context.ledger.open_recordings(self._context.folder_key):
-            if has_ended(recording, by_export[recording.export], self._config):
+            if has_ended(recording, by_export[recording.export], self._config, self._context.clock.steady()):
                 self._context.ledger.end(recording.recording_id)
 
     @contextmanager

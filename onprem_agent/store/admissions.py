@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from onprem_agent.store import movements
 from onprem_agent.store.movements import LONGEST_STAY_S, Movement, Place, Renaming, Stay
@@ -13,6 +14,10 @@ from onprem_agent.store.state import State
 __all__ = ["Admissions", "Movement", "Place", "Renaming", "Stay"]
 
 KEPT_S = 2 * LONGEST_STAY_S
+FORGOTTEN = ""
+"""Stands for an erased patient in her stays, so that the bed does not fall to the woman before her."""
+# Covers a file server whose clock is wrong.
+_EARLY_S = 86400
 
 
 class Admissions:
@@ -34,7 +39,7 @@ class Admissions:
             return any(
                 connection.execute(
                     "SELECT EXISTS (SELECT 1 FROM movements WHERE patient = :name)"
-                    " OR EXISTS (SELECT 1 FROM recordings WHERE patient = :name)",
+                    " OR EXISTS (SELECT 1 FROM recordings WHERE patient = :name OR late_patient = :name)",
                     {"name": name},
                 ).fetchone()[0]
                 for name in self.linked_patients(patient)
@@ -59,6 +64,11 @@ class Admissions:
             if movements.current_patient(each.patient, each.entered_at or each.at, renamings) == woman
         )
 
+    def merged_with(self, patient: str) -> set[str]:
+        """The pseudonyms that stand for her now."""
+        her = self.current_patient(patient)
+        return {name for name in self.linked_patients(patient) if self.current_patient(name) == her}
+
     def place_of(self, patient: str, at: float) -> Place | None:
         patient = self.current_patient(patient, at)
         with self._state.transaction() as connection:
@@ -74,7 +84,7 @@ class Admissions:
         """The stays that touch that time, oldest first. An admission with no station fits every station."""
         with self._state.transaction() as connection:
             rows = connection.execute(
-                "SELECT patient, from_s, until_s, is_firm FROM stays"
+                "SELECT patient, from_s, until_s, is_firm, station FROM stays"
                 " WHERE bed = ? AND (station IS NULL OR station = ?) AND from_s BETWEEN ? AND ?",
                 [place.bed, place.station, from_s - LONGEST_STAY_S, until_s],
             )
@@ -112,6 +122,7 @@ class Admissions:
             # A late entry carries the identifier that she had when it was entered.
             woman = movements.current_patient(movement.patient, movement.entered_at or movement.at, renamings)
             by_woman[woman].append(replace(movement, patient=woman))
+        before = _load_stays(connection, names)
         connection.executemany("DELETE FROM stays WHERE patient = ?", [[name] for name in names])
         connection.executemany(
             "INSERT INTO stays VALUES (?, ?, ?, ?, ?, ?)",
@@ -121,6 +132,17 @@ class Admissions:
                 for place, stay in movements.stays_of(woman, own)
             ],
         )
+        connection.executemany(
+            "UPDATE recordings SET needs_filing = 1 WHERE bed = ? AND NOT needs_filing"
+            " AND (NOT has_ended OR written_at - (SELECT ahead_s FROM clock) > ?)",
+            [(bed, from_s - _EARLY_S) for _, bed, _, from_s, *_ in before ^ _load_stays(connection, names)],
+        )
+        if renamings:
+            connection.executemany(
+                "UPDATE recordings SET needs_filing = 1 WHERE patient = :name OR late_patient = :name"
+                " OR recording_id IN (SELECT recording_id FROM filings WHERE patient = :name)",
+                [{"name": name} for name in names],
+            )
 
 
 def _insert(connection: sqlite3.Connection, event: Movement | Renaming) -> bool:
@@ -139,6 +161,11 @@ def _insert(connection: sqlite3.Connection, event: Movement | Renaming) -> bool:
             [event.kind, event.patient, event.at, bed, station, event.visit, event.entered_at],
         ).rowcount
     )
+
+
+def _load_stays(connection: sqlite3.Connection, patients: Collection[str]) -> set[tuple[Any, ...]]:
+    query = "SELECT * FROM stays WHERE patient = ?"
+    return {tuple(row) for patient in patients for row in connection.execute(query, [patient])}
 
 
 def _load_movements(connection: sqlite3.Connection, patients: Collection[str]) -> list[Movement]:

@@ -55,7 +55,8 @@ class Identifiers:
         with self._state.transaction() as connection:
             count = connection.execute(
                 "DELETE FROM identifiers WHERE used_at < :limit AND NOT EXISTS"
-                " (SELECT 1 FROM recordings WHERE patient = identifiers.patient AND written_at >= :limit)",
+                " (SELECT 1 FROM filings f JOIN recordings USING (recording_id)"
+                " WHERE f.patient = identifiers.patient AND written_at >= :limit)",
                 {"limit": self._now() - kept_s},
             ).rowcount
         if count:

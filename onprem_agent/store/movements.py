@@ -52,6 +52,7 @@ class Stay:
     until_s: float
     is_firm: bool = True
     """An admission or a transfer began it."""
+    station: str | None = None
 
 
 def current_patient(patient: str, at: float, renamings: Sequence[Renaming]) -> str:

@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ctgcad.errors import CtgError
+from ctgcad.recording import MAX_SAMPLES
+from onprem_agent.store.timing import Evidence
 
 SPOOL_NAME = "spool.sqlite"
 
@@ -135,8 +137,42 @@ CREATE TABLE hl7_outbox (
 );
 CREATE INDEX hl7_outbox_waiting ON hl7_outbox (receiver, rank, entry_id) WHERE notice IS NOT NULL;
 """
+_FILING = f"""
+ALTER TABLE recordings ADD station TEXT;
+ALTER TABLE recordings ADD is_dated INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD zero_at REAL NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD evidence INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD heard_until INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD breaks TEXT NOT NULL DEFAULT '[]';
+ALTER TABLE recordings ADD late_patient TEXT;
+ALTER TABLE recordings ADD late_from INTEGER;
+ALTER TABLE recordings ADD disputed_for TEXT;
+ALTER TABLE recordings ADD fact_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD needs_filing INTEGER NOT NULL DEFAULT 0;
+-- Where the earlier samples fell silent is not known, so no later identifier is carried back over them.
+UPDATE recordings SET zero_at = written_at - sample_count / 4.0, heard_until = sample_count,
+    breaks = '[[' || sample_count || ',' || sample_count || ']]',
+    evidence = CASE WHEN is_history THEN {Evidence.FILE_AGE} ELSE {Evidence.CHECKED} END;
+CREATE INDEX recordings_to_file ON recordings (written_at) WHERE needs_filing;
+CREATE INDEX recordings_named_late ON recordings (late_patient) WHERE late_patient IS NOT NULL;
+CREATE TABLE filings (
+    recording_id TEXT NOT NULL,
+    first_sample INTEGER NOT NULL,
+    end_sample INTEGER NOT NULL,
+    patient TEXT NOT NULL
+);
+INSERT INTO filings SELECT recording_id, 0, {MAX_SAMPLES}, patient FROM recordings WHERE sample_count > 0;
+CREATE INDEX filings_by_recording ON filings (recording_id);
+CREATE INDEX filings_by_patient ON filings (patient);
+CREATE TABLE clock_steps (
+    recording_id TEXT NOT NULL, at_sample INTEGER NOT NULL, sample_count INTEGER NOT NULL,
+    PRIMARY KEY (recording_id, at_sample)
+);
+CREATE TABLE stations (station TEXT PRIMARY KEY, ahead_s REAL NOT NULL);
+CREATE TABLE clock AS SELECT 0.0 AS stepped_s, 0.0 AS ahead_s;
+"""
 # The format's version is the number of these that have run. Never edit a released one.
-_MIGRATIONS = (_FILES, _ADMISSIONS, _HL7)
+_MIGRATIONS = (_FILES, _ADMISSIONS, _HL7, _FILING)
 FORMAT_VERSION = len(_MIGRATIONS)
 
 

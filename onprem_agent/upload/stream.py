@@ -1,12 +1,15 @@
 """The hospital's Kinesis stream."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import boto3
 from botocore.config import Config
-from botocore.exceptions import NoCredentialsError
+from botocore.exceptions import ClientError, NoCredentialsError
 
 from onprem_agent.config import AgentConfig
 
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
 
 # The sender does the retrying, since it knows which records are now the most urgent.
 _CLIENT_CONFIG = Config(connect_timeout=5, read_timeout=15, retries={"total_max_attempts": 1})
+_Answer = TypeVar("_Answer", bound=Mapping[str, Any])
 
 
 class Stream:
@@ -23,21 +27,40 @@ class Stream:
         self._address: dict[str, Any] = {
             "StreamARN" if config.stream.startswith("arn:") else "StreamName": config.stream
         }
+        self.on_server_time: Callable[[float, float], None] | None = None
+        """Called with the date of each answer, even a refusal, and the seconds that the call took."""
 
     def credentials_source(self) -> str:
         """Obtains credentials as sending would, and says where they came from."""
         return self._signed_in[1]
 
     def status(self) -> str:
-        summary = self._signed_in[0].describe_stream_summary(**self._address)
+        summary = self._call(lambda client: client.describe_stream_summary(**self._address))
         return summary["StreamDescriptionSummary"]["StreamStatus"]
 
     def put(self, records: Sequence[tuple[str, bytes]]) -> list[str | None]:
         """Takes partition keys with their data, and gives each one's error code, or None if it arrived."""
-        response = self._signed_in[0].put_records(
-            Records=[{"PartitionKey": key, "Data": data} for key, data in records], **self._address
-        )
+        entries: Any = [{"PartitionKey": key, "Data": data} for key, data in records]
+        response = self._call(lambda client: client.put_records(Records=entries, **self._address))
         return [result.get("ErrorCode") for result in response["Records"]]
+
+    def _call(self, operation: Callable[["KinesisClient"], _Answer]) -> _Answer:
+        client, started_at = self._signed_in[0], time.monotonic()
+        try:
+            response = operation(client)
+        except ClientError as error:
+            self._note_date(error.response, started_at)
+            raise
+        self._note_date(response, started_at)
+        return response
+
+    def _note_date(self, response: Mapping[str, Any], started_at: float) -> None:
+        with suppress(KeyError, ValueError):
+            # A proxy may repeat the header, and the values are then joined.
+            date = response["ResponseMetadata"]["HTTPHeaders"]["date"].partition("GMT")
+            server_s = parsedate_to_datetime(date[0] + date[1]).timestamp()
+            if self.on_server_time:
+                self.on_server_time(server_s, time.monotonic() - started_at)
 
     @cached_property
     def _signed_in(self) -> tuple["KinesisClient", str]:

@@ -11,6 +11,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from ctgcad.cloud import wire
+from ctgcad.cloud.facts import Fact, Identity
+from onprem_agent.admin.lookup import look_up_patient
 from onprem_agent.config import AgentConfig
 from onprem_agent.service import open_agent
 
@@ -22,7 +24,9 @@ BED_ONLY = r"(?P<bed>[^/]+)\.csv"
 class Clock:
     def __init__(self, monkeypatch):
         self.now = float(int(time.time()))
-        monkeypatch.setattr(time, "time", lambda: self.now)
+        self.error_s = 0
+        """Of the agent's machine. `now` is the true time."""
+        monkeypatch.setattr(time, "time", lambda: self.now + self.error_s)
         monkeypatch.setattr(time, "monotonic", lambda: self.now)
 
     def tick(self):
@@ -59,6 +63,29 @@ class Labour:
         return self.values[:, start:end].tolist()
 
 
+class Monitor:
+    """Writes one export in real time, by a clock that may be wrong."""
+
+    def __init__(self, ward, name, seed=0, header=HEADER, ahead_s=0):
+        self._ward, self.name, self._header, self.ahead_s = ward, name, header, ahead_s
+        self._random = np.random.default_rng(seed)
+        self.suffix = ""
+        self.has_signal = True
+        self.toco = 10
+
+    def write(self, seconds):
+        end = datetime.fromtimestamp(round(self._ward.clock.now) + self.ahead_s, UTC).replace(tzinfo=None)
+        rates = self._random.integers(120, 160, 4 * seconds) * self.has_signal
+        stamps = (
+            (end + timedelta(seconds=n / 4)).isoformat(" ", "milliseconds") for n in range(-len(rates), 0)
+        )
+        rows = "".join(
+            f"{at},{fhr},{self.toco}{self.suffix}\n" for at, fhr in zip(stamps, rates, strict=True)
+        )
+        self._ward.write(self.name, self._header + rows.encode())
+        self._header = b""
+
+
 @dataclass
 class Received:
     header: wire.ChunkHeader
@@ -71,8 +98,10 @@ class KeptStream:
         self.calls = []
         self.records = []
         self.refuse = lambda data: None
+        self.server_time = time.time
 
     def put(self, records):
+        self.on_server_time(int(self.server_time()), 0)
         self.calls.append([data for _, data in records])
         errors = [self.refuse(data) for _, data in records]
         self.records += [data for (_, data), error in zip(records, errors, strict=True) if not error]
@@ -109,12 +138,17 @@ class Ward:
         self.exports.mkdir()
         self.state_folder = folder / "state"
         self.stream = KeptStream()
+        self.stream.server_time = lambda: clock.now
         self._stack = ExitStack()
 
-    def start(self, path_pattern=NAMED, source=None, **settings):
+    def start(self, path_pattern=NAMED, source=None, other_sources=(), **settings):
         source = {"folder": self.exports, "path_pattern": path_pattern, **(source or {})}
         self.config = AgentConfig(
-            stream="ward", region="eu-west-1", state_folder=self.state_folder, sources=[source], **settings
+            stream="ward",
+            region="eu-west-1",
+            state_folder=self.state_folder,
+            sources=[source, *other_sources],
+            **settings,
         )
         self.restart()
 
@@ -131,7 +165,7 @@ class Ward:
 
     def write(self, name, data, mode="ab", age_s=0):
         path = self.exports / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         with path.open(mode) as file:
             file.write(data)
         os.utime(path, (self.clock.tick() - age_s,) * 2)
@@ -140,9 +174,36 @@ class Ward:
     def run(self, seconds=12):
         for _ in range(seconds):
             self.clock.now += 1
-            assert any(self.agent.watchers[0].step() > 0.01 for _ in range(200)), "the agent never rests"
+            for watcher in self.agent.watchers:
+                assert any(watcher.step() > 0.01 for _ in range(200)), "the agent never rests"
             if self.clock.now >= self._send_at:
                 self._send_at = self.clock.now + self.agent.sender.send_batch()
+
+    def monitor(self, seconds, *beds, every_s=10):
+        """Time passes, and each bed's station writes its rows."""
+        for _ in range(seconds // every_s):
+            self.clock.now += every_s - 1
+            for bed in beds:
+                bed.write(every_s)
+            self.run(1)
+
+    def pseudonym(self, identifier):
+        return look_up_patient(self.config, identifier)[0]
+
+    def owners(self):
+        """By recording: whose each sample is once the cloud has applied the facts, or None."""
+        latest = {
+            fact.fact_id: fact for fact in sorted(self.stream.decoded(Fact), key=lambda fact: fact.version)
+        }
+        owners = {}
+        for each in self.recordings:
+            header = each.header
+            own = owners[header.recording_id] = np.full(len(each.values[0]), None)
+            own[:] = None if header.is_stand_in else header.patient
+            for fact in sorted(latest.values(), key=lambda fact: fact.version):
+                if isinstance(said := fact.statement, Identity) and said.recording_id == header.recording_id:
+                    own[said.first_sample : said.end_sample] = fact.patient
+        return owners
 
     def skip(self, seconds):
         self.clock.now += seconds

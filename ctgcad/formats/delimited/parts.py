@@ -5,6 +5,8 @@ from datetime import datetime
 
 from ctgcad.recording import Signal
 
+MISSING_ROWS = "rows are missing, and their time was kept as no signal"
+
 
 class Notes:
     """Warnings, each kept with the first line that it applies to. They never quote the file."""
@@ -45,3 +47,7 @@ class Block:
     part: Part
     first_sample: int
     samples: Signal
+    clock_s: float | None = None
+    """The file's clock at the first of these samples. It follows the clock's steps, unlike the part's."""
+    is_gap: bool = False
+    """No rows stand for these samples: the clock jumped over them."""

@@ -29,6 +29,8 @@ class _Stay:
     brief_stays_before: int = 0
     row_count: int = 0
     is_over: bool = False
+    is_named_once: bool = False
+    """Her identifier is not repeated on every row."""
     tables: list[Table] = field(default_factory=list)
     rows: list[list[float]] = field(default_factory=list)
 
@@ -51,7 +53,9 @@ class Beds:
         self._stay: _Stay | None = None
         self._notes = self._new_notes()
 
-    def set_identity(self, line_number: int, patient: str | None, bed: str | None) -> None:
+    def set_identity(
+        self, line_number: int, patient: str | None, bed: str | None, *, has_empty_patient_cell: bool
+    ) -> None:
         """Set the next rows' patient and bed. `None` means unchanged; an empty text means unnamed."""
         stay = self._stay
         if stay and bed is not None and stay.bed is None:
@@ -72,6 +76,10 @@ class Beds:
                     "or set bed = false in a profile if the patient was moved"
                 )
             return
+        if stay and patient is None and has_empty_patient_cell:
+            stay.is_named_once |= stay.row_count < _FEWEST_ROWS_OF_A_PATIENT
+            # An identifier that was on every row and then stops has been cleared for the next patient.
+            patient = None if stay.is_named_once else ""
         if stay is None or (patient is not None and (patient or None) != stay.patient):
             stay = self._admit(line_number, patient or None, stay.bed if stay else bed, stay)
         self._stay, self._notes = stay, stay.notes

@@ -157,7 +157,12 @@ class Body:
             self._titled["patient"] = identifier(cells[uses.patient])
         if cells and uses.bed is not None and cells[uses.bed]:
             self._titled["bed"] = cells[uses.bed]
-        self.beds.set_identity(int(line_number), self._titled.get("patient"), self._titled.get("bed"))
+        self.beds.set_identity(
+            int(line_number),
+            self._titled.get("patient"),
+            self._titled.get("bed"),
+            has_empty_patient_cell=bool(cells) and uses.patient is not None and not cells[uses.patient],
+        )
         if self._blank_rows:
             blank = np.full(
                 (min(self._blank_rows, MAX_SAMPLES), FIRST_VALUE + self._parser.value_count), math.nan

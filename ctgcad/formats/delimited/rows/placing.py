@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ctgcad.errors import CtgError
 from ctgcad.formats.delimited.detection.time_source import TimeSource
-from ctgcad.formats.delimited.parts import Block, Notes, Part
+from ctgcad.formats.delimited.parts import MISSING_ROWS, Block, Notes, Part
 from ctgcad.formats.delimited.timestamps import drift
 from ctgcad.formats.delimited.timestamps.row_interval import BURST_S, USUAL_RATES_HZ, measure
 from ctgcad.formats.grid import to_grid
@@ -211,10 +211,10 @@ class RowPlacer:
         if self._longest_gap_s is not None and (gap_s > self._longest_gap_s or end_s >= MAX_DURATION_S):
             self._end_part(end_s)
             return
-        self._notes.add(line, "rows are missing, and their time was kept as no signal")
+        self._notes.add(line, MISSING_ROWS)
         count = round(end_s * SAMPLE_RATE_HZ) - self._sample_count
         if count > 0:
-            yield self._block(np.full((len(CHANNELS), count), np.nan, np.float32))
+            yield self._block(np.full((len(CHANNELS), count), np.nan, np.float32), is_gap=True)
         self._stretch_start, self._stretch_rows = self._sample_count, 0
 
     def _set_back(self, step_s: float, window: Table) -> None:
@@ -271,11 +271,12 @@ class RowPlacer:
             if samples.size:
                 yield self._block(samples.copy())
 
-    def _block(self, samples: Signal) -> Block:
+    def _block(self, samples: Signal, *, is_gap: bool = False) -> Block:
         if self._part is None:
             self._part = self._begin_part(self._zero_s, self._notes)
-        self._sample_count += samples.shape[1]
-        return Block(self._part, self._sample_count - samples.shape[1], samples)
+        first_sample, self._sample_count = self._sample_count, self._sample_count + samples.shape[1]
+        clock_s = None if self._zero_s is None else self._zero_s + first_sample / SAMPLE_RATE_HZ
+        return Block(self._part, first_sample, samples, clock_s, is_gap)
 
 
 def _samples_per_row(rows: Table) -> int:
