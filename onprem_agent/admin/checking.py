@@ -42,8 +42,8 @@ def check_agent(config: AgentConfig) -> Iterator[CheckResult]:
     yield from _attempt("key", partial(_check_key, config))
     stations_by_bed: dict[str, set[str | None]] = defaultdict(set)
     for source in config.sources:
-        check = partial(_check_source, source, config.station_of(source), stations_by_bed)
-        yield from _attempt(str(source.folder), check)
+        check_source = partial(_check_source, source, config.station_of(source), stations_by_bed)
+        yield from _attempt(str(source.folder), check_source)
     if shared := sorted(bed for bed, stations in stations_by_bed.items() if len(stations) > 1):
         advice = "each is a bed of its own; if they are one bed, give the sources the same `station`"
         yield CheckResult("warning", "stations", f"more than one has {', '.join(shared)}: {advice}")

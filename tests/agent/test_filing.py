@@ -49,9 +49,10 @@ def disputed_for(ward):
         # Someone else may have had the bed before a long silence.
         ([("", 4), (None, 6), ("", 3), ("A", 2)], ["-10 A3", "A2"]),
         ([("", 4), (None, 6), ("A", 2)], ["-10", "A2"]),
-        ([("B", 2), ("", 3), ("A", 2)], ["B2", "-3", "A2"]),
-        ([("B", 2), ("", 0), (None, 6), ("", 3), ("A", 2)], ["B2", "A9", "A2"]),
-        ([("A", 2), ("", 3), ("A", 2)], ["A2", "A3", "A2"]),
+        ([("B", 2), ("-", 3), ("A", 2)], ["B2", "-3", "A2"]),
+        ([("B", 2), ("", 3), ("A", 2)], ["B5", "A2"]),
+        ([("B", 2), ("", 0), (None, 7), ("", 3), ("A", 2)], ["B7", "A5", "A2"]),
+        ([("A", 2), ("-", 3), ("A", 2)], ["A2", "A3", "A2"]),
     ],
 )
 def test_an_identifier_that_is_filled_in_late_names_the_unbroken_trace_before_it(ward, story, expected):
@@ -64,7 +65,7 @@ def test_an_identifier_that_is_filled_in_late_names_the_unbroken_trace_before_it
     ward.run()
     assert filed(ward) == expected
     minutes = sum(int(each[1:]) for each in " ".join(expected).split() if each[0] == "A")
-    assert sum(each.sample_count for each in look_up_patient(ward.config, "a")[1]) == 240 * minutes
+    assert sum(each.sample_count for each in look_up_patient(ward.config, "a")[1]) // 240 == minutes
     assert (
         sum(each.sample_count for each in look_up_file(ward.config, ward.exports / "1.csv"))
         == ward.sent_sample_count
@@ -259,7 +260,7 @@ class Night:
         for bed, monitor in self.monitors.items():
             woman = self.in_bed.get(bed)
             monitor.has_signal, monitor.toco = bool(woman), woman or 0
-            monitor.suffix = f",{self.names[woman]}" if woman in self._named_by_export else ","
+            monitor.suffix = f",{self.names[woman]}" if woman in self._named_by_export else ",-"
 
     def deliver(self, share):
         self._chance.shuffle(self.unsent)

@@ -1,6 +1,7 @@
 """Keeps each bed's rows apart, and starts a new part when the bed has a new patient."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,12 +10,13 @@ import numpy as np
 from ctgcad.errors import CtgError
 from ctgcad.formats.delimited.detection.layout import Layout
 from ctgcad.formats.delimited.parts import Block, Notes, Part
-from ctgcad.formats.delimited.rows.placing import RowPlacer, Table
+from ctgcad.formats.delimited.rows.placing import FIRST_VALUE, LINE, TIME, RowPlacer, Table
 from ctgcad.formats.profile import Profile
 
 _MOST_BEDS = 200
 _FEWEST_ROWS_OF_A_PATIENT = 40
 _MOST_CONSECUTIVE_BRIEF_STAYS = 3
+_SILENCE_BEFORE_NEXT_PATIENT_S = 300
 
 
 @dataclass
@@ -31,6 +33,10 @@ class _Stay:
     is_over: bool = False
     is_named_once: bool = False
     """Her identifier is not repeated on every row."""
+    is_cleared: bool = False
+    """It was on every row, and has stopped."""
+    hers_until_s: float = math.nan
+    """The time of the last row that names her, or that has a heart rate since."""
     tables: list[Table] = field(default_factory=list)
     rows: list[list[float]] = field(default_factory=list)
 
@@ -76,21 +82,31 @@ class Beds:
                     "or set bed = false in a profile if the patient was moved"
                 )
             return
-        if stay and patient is None and has_empty_patient_cell:
-            stay.is_named_once |= stay.row_count < _FEWEST_ROWS_OF_A_PATIENT
-            # An identifier that was on every row and then stops has been cleared for the next patient.
-            patient = None if stay.is_named_once else ""
+        if stay and stay.patient and (patient is not None or has_empty_patient_cell):
+            stay.is_named_once |= patient is None and stay.row_count < _FEWEST_ROWS_OF_A_PATIENT
+            stay.is_cleared = patient is None and not stay.is_named_once
         if stay is None or (patient is not None and (patient or None) != stay.patient):
             stay = self._admit(line_number, patient or None, stay.bed if stay else bed, stay)
         self._stay, self._notes = stay, stay.notes
 
     def add_row(self, row: list[float]) -> None:
         assert self._stay is not None
-        self._stay.rows.append(row)
-        self._stay.row_count += 1
+        stay = self._stay
+        if stay.is_cleared and row[TIME] - stay.hers_until_s >= _SILENCE_BEFORE_NEXT_PATIENT_S:
+            stay = self._stay = self._admit(int(row[LINE]), None, stay.bed, stay)
+            self._notes = stay.notes
+        if not stay.is_cleared or row[FIRST_VALUE] > 0:
+            stay.hers_until_s = row[TIME]
+        stay.rows.append(row)
+        stay.row_count += 1
 
     def add_table(self, table: Table) -> None:
         assert self._stay is not None
+        if self._stay.is_cleared:
+            for row in table.tolist():
+                self.add_row(row)
+            return
+        self._stay.hers_until_s = float(table[-1, TIME])
         self._stay.gather_rows()
         self._stay.tables.append(table)
         self._stay.row_count += len(table)
