@@ -11,4 +11,5 @@ def forget(connection: sqlite3.Connection, patients: Collection[str]) -> None:
     babies = f"SELECT baby FROM hl7_babies WHERE patient {hers}"
     connection.execute(f"DELETE FROM hl7_results WHERE patient {hers} OR patient IN ({babies})", names)
     connection.execute(f"DELETE FROM hl7_babies WHERE patient {hers} OR baby {hers}", names)
+    connection.execute(f"DELETE FROM hl7_held_renamings WHERE old {hers} OR new {hers}", names)
     connection.execute(f"DELETE FROM hl7_outbox WHERE patient {hers}", names)

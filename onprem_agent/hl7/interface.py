@@ -42,7 +42,7 @@ class Interface:
         resources.clear_old_problems()
         # A full disk is reported by whatever could not be stored.
         with suppress(sqlite3.Error):
-            self.intake.results.release_held()
+            self.intake.release_held()
             if time.monotonic() >= self._expiry_due_s:
                 self.intake.expire()
                 with resources.state.transaction() as connection:

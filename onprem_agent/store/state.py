@@ -105,21 +105,25 @@ CREATE TABLE hl7_results (
     slot TEXT NOT NULL,
     order_key TEXT NOT NULL,
     name TEXT NOT NULL,
-    value TEXT,
-    last_value TEXT,
-    status INTEGER NOT NULL,
-    observed_at REAL NOT NULL,
-    issued_at REAL NOT NULL,
-    stored_at REAL NOT NULL,
-    is_baby INTEGER NOT NULL,
-    birth_order INTEGER,
     is_from_pid INTEGER NOT NULL,
+    is_baby INTEGER NOT NULL DEFAULT 0,
+    birth_order INTEGER,
+    issues TEXT NOT NULL DEFAULT '[]',
+    value TEXT,
+    status INTEGER,
+    observed_at REAL,
+    stored_at REAL,
     sent TEXT,
     withheld_because TEXT,
-    is_held INTEGER NOT NULL
+    is_held INTEGER NOT NULL DEFAULT 1
+);
+CREATE TABLE hl7_held_renamings (
+    kind TEXT NOT NULL, old TEXT NOT NULL, new TEXT NOT NULL, at REAL NOT NULL, stored_at REAL NOT NULL
 );
 CREATE INDEX hl7_results_by_patient ON hl7_results (patient);
 CREATE INDEX hl7_results_held ON hl7_results (patient) WHERE is_held;
+CREATE INDEX hl7_held_renamings_by_old ON hl7_held_renamings (old);
+CREATE INDEX hl7_held_renamings_by_new ON hl7_held_renamings (new);
 CREATE TABLE hl7_outbox (
     entry_id INTEGER PRIMARY KEY AUTOINCREMENT,
     receiver TEXT NOT NULL,

@@ -18,9 +18,9 @@ class FactWriter:
     def write(self, fact_id: str, patient: str, statement: Statement | None) -> None:
         with self._state.transaction() as connection:
             # A clock that is set back must not make a correction look older than what it corrects.
-            [(version,)] = connection.execute(
-                "UPDATE hl7_version SET latest = max(latest + 1, ?) RETURNING latest",
-                [round(self._now() * 1e6)],
-            ).fetchall()
+            connection.execute(
+                "UPDATE hl7_version SET latest = max(latest + 1, ?)", [round(self._now() * 1e6)]
+            )
+            [version] = connection.execute("SELECT latest FROM hl7_version").fetchone()
             fact = Fact(fact_id=fact_id, version=version, patient=patient, statement=statement)
             self._spool.add_fact(connection, fact)

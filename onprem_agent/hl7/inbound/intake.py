@@ -1,6 +1,7 @@
 """Stores what one message means, all of it or none, and only then says how to answer."""
 
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -18,6 +19,7 @@ from onprem_agent.problems import describe
 from onprem_agent.store.admissions import Movement, Renaming
 
 _CLOCKS_MAY_DIFFER_S = 120
+_RENAMING_HELD_S = 86400
 _CHANGES = {"admit": "admitted", "seen": "admitted", "transfer": "moved", "discharge": "discharged"}
 
 
@@ -40,7 +42,7 @@ class Intake:
         self._admissions = resources.admissions
         self._now = resources.clock.now
         self._facts = FactWriter(resources.state, resources.spool, self._now)
-        self.results = ResultStore(resources.state, resources.pseudonyms, self._facts, self._now)
+        self._results = ResultStore(resources.state, resources.pseudonyms, self._facts, self._now)
         self.tally = Tally()
 
     def answer(self, frame: Frame, sender: str) -> bytes | None:
@@ -65,10 +67,20 @@ class Intake:
             self._resources.report_briefly(f"HL7 messages from {sender}", f"one was refused: {error}")
         return acknowledgement(message, error, now)
 
+    def release_held(self) -> None:
+        """A trace may begin after the messages about her came."""
+        with self._state.transaction() as connection:
+            held = connection.execute("SELECT old, new FROM hl7_held_renamings").fetchall()
+        for both in held:
+            self._release_renamings(both)
+        self._results.release_held()
+
     def expire(self) -> None:
-        self.results.expire()
+        self._results.expire()
         with self._state.transaction() as connection:
             connection.execute("DELETE FROM hl7_received WHERE received_at < ?", [self._now() - KEPT_S])
+            limit = [self._now() - _RENAMING_HELD_S]
+            connection.execute("DELETE FROM hl7_held_renamings WHERE stored_at < ?", limit)
 
     def _take(self, message: Message, found: Understanding, sender: str) -> None:
         if found.error:
@@ -94,7 +106,7 @@ class Intake:
         own = self._pseudonyms.of_patient(person.identifier.value)
         if subject.rename:
             both = (own, self._pseudonyms.of_patient(subject.rename.old.value))
-            return subject.location.is_ours or any(map(self._is_known, both))
+            return not subject.is_elsewhere or any(map(self._is_known, both))
         if subject.move and (not subject.is_elsewhere or self._is_still_followed(own, subject.move)):
             return subject.location.is_ours or bool(subject.location.text) or self._is_known(own)
         if not (results.observations or results.cancelled_orders or person.mother):
@@ -110,7 +122,7 @@ class Intake:
         return self._is_known(own) or (person.is_baby and any(each.order != FROM_PID for each in of_birth))
 
     def _is_known(self, patient: str) -> bool:
-        return self._admissions.knows(patient) or self.results.has_rows_of(patient)
+        return self._admissions.knows(patient) or self._results.has_rows_of(patient)
 
     def _is_still_followed(self, patient: str, move: Move) -> bool:
         """After her discharge, a stay on another ward is none of the agent's business."""
@@ -123,20 +135,20 @@ class Intake:
     def _store(self, subject: Subject, sent_at: datetime, sender: str) -> None:
         person = subject.person
         own = self._pseudonyms.of_patient(person.identifier.value)
-        mothers = self.results.mothers_around(own)
+        mothers = self._results.mothers_around(own)
         if subject.rename:
-            mothers |= self.results.mothers_around(self._pseudonyms.of_patient(subject.rename.old.value))
             self._rename(own, subject, subject.rename)
         if subject.move and (not subject.is_elsewhere or self._is_still_followed(own, subject.move)):
             self._move(own, subject, subject.move, sender)
+            self._release_renamings([own])
         if person.mother:
-            self.results.link_baby(own, self._pseudonyms.of_patient(person.mother.value), person, sent_at)
+            self._results.link_baby(own, self._pseudonyms.of_patient(person.mother.value), person, sent_at)
         for order, at in subject.results.cancelled_orders.items():
-            self.results.cancel_order(own, order, at)
+            self._results.cancel_order(own, order, at)
         for observation in subject.results.observations:
-            self.results.file(own, person, observation)
-        for mother in mothers | self.results.mothers_around(own):
-            self.results.restate(mother)
+            self._results.file(own, person, observation)
+        for mother in mothers | self._results.mothers_around(own):
+            self._results.restate(mother)
 
     def _move(self, patient: str, subject: Subject, move: Move, sender: str) -> None:
         at, place = move.at.timestamp(), subject.location.place
@@ -173,16 +185,40 @@ class Intake:
         }
 
     def _rename(self, new: str, subject: Subject, rename: Rename) -> None:
+        """A merge names no ward, and may overtake her admission, so it is held until she is known."""
         old = self._pseudonyms.of_patient(rename.old.value)
-        is_mother = self._admissions.knows(old) or self._admissions.knows(new) or subject.location.is_ours
-        self._admissions.record(Renaming(rename.kind, old, new, rename.at.timestamp()))
-        if not is_mother or subject.person.is_baby:
-            return
-        self._remember(subject)
+        with self._state.transaction() as connection:
+            row = [rename.kind, old, new, rename.at.timestamp(), self._now()]
+            connection.execute("INSERT INTO hl7_held_renamings VALUES (?, ?, ?, ?, ?)", row)
+        self._release_renamings([old, new])
+        if self._admissions.knows(new):
+            self._remember(subject)
+
+    def _release_renamings(self, patients: Sequence[str]) -> None:
+        with self._state.transaction() as connection:
+            hers = "FROM hl7_held_renamings WHERE old = :patient OR new = :patient"
+            for patient in patients:
+                rows = connection.execute(
+                    f"SELECT kind, old, new, at {hers}", {"patient": patient}
+                ).fetchall()
+                if rows and self._is_known(patient):
+                    connection.execute(f"DELETE {hers}", {"patient": patient})
+                    for row in rows:
+                        self._apply(Renaming(*row))
+
+    def _apply(self, renaming: Renaming) -> None:
+        old, new = renaming.old, renaming.new
+        mothers = self._results.mothers_around(old) | self._results.mothers_around(new)
+        self._admissions.record(renaming)
         # After a change, the old identifier may be given to someone else; her samples are filed anew instead.
-        if rename.kind == "merge" and self._admissions.current_patient(old) != old:
-            fact_id = self._pseudonyms.derive("merge", *sorted([old, new]))
-            self._facts.write(fact_id, new, facts.Merge(merged=old))
+        is_merged = renaming.kind == "merge" and self._admissions.current_patient(old) != old
+        if is_merged and self._admissions.knows(new):
+            self._facts.write(
+                self._pseudonyms.derive("merge", *sorted([old, new])), new, facts.Merge(merged=old)
+            )
+        for mother in mothers | self._results.mothers_around(new):
+            self._results.restate(mother)
+        self._release_renamings([old, new])
 
     def _remember(self, subject: Subject) -> None:
         """Only messages to the hospital need her real identifier."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 
 from onprem_agent.hl7.inbound.facts import FactWriter
-from onprem_agent.hl7.inbound.statements import Filed, Stated, Withheld, state_results
+from onprem_agent.hl7.inbound.statements import Filed, Issue, Stated, Withheld, standing_issue, state_results
 from onprem_agent.hl7.meaning.codes import CONTEXT
 from onprem_agent.hl7.meaning.people import Person
 from onprem_agent.hl7.meaning.results import Observation, Status
@@ -22,6 +22,7 @@ KEPT_S = 30 * 86400
 HELD_S = 7 * 86400
 """How long a result waits for a woman whom the agent does not know."""
 _PID_REPEATED_AFTER_S = 6 * 3600
+_MOST_ISSUES = 50
 _AMONG = "IN (SELECT value FROM json_each(?))"
 
 
@@ -74,42 +75,29 @@ class ResultStore:
             woman = self._admissions.current_patient(subject, observation.observed_at.timestamp())
             rows = self._rows(connection, [subject])
             old = next((row for row in rows if row["slot"] == slot and self._owner(row) == woman), None)
-            if old and not _replaces(observation, old):
+            if old and _repeats_pid(observation, old):
                 return
-            value = None if observation.value is None else json.dumps(observation.value)
+            fact_id = old["fact_id"] if old else self._pseudonyms.derive("result", subject, slot)
             connection.execute(
-                "REPLACE INTO hl7_results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, 1)",
-                [
-                    old["fact_id"] if old else self._pseudonyms.derive("result", subject, slot),
-                    subject,
-                    slot,
-                    order,
-                    observation.name,
-                    value,
-                    value or (old and old["last_value"]),
-                    observation.status,
-                    observation.observed_at.timestamp(),
-                    observation.issued_at.timestamp(),
-                    self._now(),
-                    person.is_baby,
-                    observation.birth_order or person.birth_order,
-                    observation.order == FROM_PID,
-                    old and old["sent"],
-                ],
+                "INSERT OR IGNORE INTO hl7_results (fact_id, patient, slot, order_key, name, is_from_pid)"
+                " VALUES (?, ?, ?, ?, ?, ?)",
+                [fact_id, subject, slot, order, observation.name, observation.order == FROM_PID],
             )
+            connection.execute(
+                "UPDATE hl7_results SET is_baby = is_baby OR ?, birth_order = coalesce(?, birth_order)"
+                " WHERE fact_id = ?",
+                [person.is_baby, observation.birth_order or person.birth_order, fact_id],
+            )
+            issued_s, observed_s = observation.issued_at.timestamp(), observation.observed_at.timestamp()
+            self._add(connection, fact_id, Issue(issued_s, observation.status, observation.value, observed_s))
 
     def cancel_order(self, subject: str, order: str, at: datetime) -> None:
+        order_key = self._pseudonyms.derive("order", order)
         with self._state.transaction() as connection:
-            connection.execute(
-                "UPDATE hl7_results SET value = NULL, status = ?, issued_at = max(issued_at, ?)"
-                f" WHERE order_key = ? AND patient {_AMONG}",
-                [
-                    Status.CORRECTED,
-                    at.timestamp(),
-                    self._pseudonyms.derive("order", order),
-                    self._linked([subject]),
-                ],
-            )
+            for row in self._rows(connection, [subject]):
+                if row["order_key"] == order_key:
+                    withdrawal = Issue(at.timestamp(), Status.CORRECTED, None, row["observed_at"])
+                    self._add(connection, row["fact_id"], withdrawal)
 
     def restate(self, mother: str) -> None:
         """Tells the cloud whatever has changed about her, once she is known to be of our wards."""
@@ -149,6 +137,25 @@ class ResultStore:
                 [now - HELD_S, now - KEPT_S],
             )
             connection.execute("DELETE FROM hl7_babies WHERE stored_at < ?", [now - KEPT_S])
+
+    def _add(self, connection: sqlite3.Connection, fact_id: str, issue: Issue) -> None:
+        [stored] = connection.execute(
+            "SELECT issues FROM hl7_results WHERE fact_id = ?", [fact_id]
+        ).fetchone()
+        issues = [*(Issue(*each) for each in json.loads(stored)), issue][-_MOST_ISSUES:]
+        standing = standing_issue(issues)
+        connection.execute(
+            "UPDATE hl7_results SET issues = ?, value = ?, status = ?, observed_at = ?, stored_at = ?"
+            " WHERE fact_id = ?",
+            [
+                json.dumps(issues),
+                None if standing.value is None else json.dumps(standing.value),
+                standing.status,
+                standing.observed_s,
+                self._now(),
+                fact_id,
+            ],
+        )
 
     def _tell(
         self,
@@ -206,20 +213,7 @@ def _as_filed(row: sqlite3.Row, owner: str, link: sqlite3.Row | None) -> Filed:
     )
 
 
-def _replaces(new: Observation, old: sqlite3.Row) -> bool:
-    issued_s, value = new.issued_at.timestamp(), json.dumps(new.value)
-    is_same = value == old["value"]
-    if (
-        old["is_from_pid"]
-        and is_same
-        and new.observed_at.timestamp() < old["observed_at"] + _PID_REPEATED_AFTER_S
-    ):
-        return False
-    if new.status == old["status"]:
-        return bool(issued_s >= old["issued_at"])
-    if new.status == Status.FINAL and old["status"] == Status.CORRECTED and old["value"] is None:
-        # It is issued anew. A mere repeat of what was withdrawn may also carry a later time.
-        return bool(issued_s > old["issued_at"] and old["last_value"] not in (None, value))
-    if new.value is None and old["status"] == Status.FINAL and old["issued_at"] > issued_s:
-        return False
-    return bool(new.status > old["status"])
+def _repeats_pid(new: Observation, old: sqlite3.Row) -> bool:
+    """Every message about her gives her age again."""
+    is_same = old["is_from_pid"] and json.loads(old["value"] or "null") == new.value
+    return bool(is_same and new.observed_at.timestamp() < old["observed_at"] + _PID_REPEATED_AFTER_S)

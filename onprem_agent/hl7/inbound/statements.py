@@ -7,13 +7,23 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ctgcad.cloud.facts import Birth, Context, Result
 from onprem_agent.hl7.meaning.codes import ARTERIAL_GASES, CONTEXT, OUTCOMES
+from onprem_agent.hl7.meaning.results import Status
 from onprem_agent.hl7.meaning.values import Value
 
 Stated: TypeAlias = Birth | Context | Result
+
+
+class Issue(NamedTuple):
+    """What one message said of a result."""
+
+    issued_s: float
+    status: int
+    value: Value | None
+    observed_s: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,19 @@ class Filed:
 @dataclass(frozen=True)
 class Withheld:
     cause: str
+
+
+def standing_issue(issues: Sequence[Issue]) -> Issue:
+    """The same in whatever order they came."""
+    standing, *later = sorted(issues, key=lambda each: (each.issued_s, each.status))
+    earlier_values = [standing.value]
+    for issue in later:
+        # A withdrawn result may be issued anew. But a mere repeat can also carry a later time.
+        is_new = standing.value is None and issue.status == Status.FINAL and issue.value not in earlier_values
+        if issue.status >= standing.status or is_new:
+            standing = issue
+        earlier_values.append(issue.value)
+    return standing
 
 
 def state_results(filed: Sequence[Filed], *, is_multiple: bool) -> dict[str, Stated | Withheld]:
