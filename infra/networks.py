@@ -109,6 +109,7 @@ class IsolatedNetwork(Construct):
         *,
         private_dns: bool = True,
         scope: Construct | None = None,
+        second_group: ec2.ISecurityGroup | None = None,
     ) -> ec2.InterfaceVpcEndpoint:
         """With nothing in `admits`, it has no policy."""
         endpoint = ec2.InterfaceVpcEndpoint(
@@ -117,7 +118,7 @@ class IsolatedNetwork(Construct):
             vpc=self.vpc,
             service=ec2.InterfaceVpcEndpointService(f"com.amazonaws.{Stack.of(self).region}.{service}", 443),
             subnets=self.selection(self._endpoint_tier),
-            security_groups=[group],
+            security_groups=[group, second_group] if second_group else [group],
             private_dns_enabled=private_dns,
             open=False,
         )

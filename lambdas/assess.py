@@ -13,7 +13,7 @@ from ctgcad.guidelines import apply_guideline
 from ctgcad.recording import Recording
 from lambdas.shared.batches import process_queue_batch
 from lambdas.shared.metrics import emit_counts
-from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
+from lambdas.shared.notifying import AlertingEnvironment, feed_hospital, publish_alerts
 from lambdas.shared.runtime import Event, Handler, Runtime, describe_failure, logger
 
 _ENDPOINT_LIMIT_BYTES = 6 * 2**20
@@ -48,6 +48,7 @@ class _AssessmentBatch:
                 if save_assessments(connection, state, assessments, is_complete=answer is not None):
                     alerts.update_fetal_alerts(connection, state, assessments)
         publish_alerts(self._runtime, connection)
+        feed_hospital(self._runtime, connection, state.recording_id)
 
     def _ask_endpoint(self, recording: Recording) -> list[Assessment] | None:
         if self._endpoint_is_down:

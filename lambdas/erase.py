@@ -4,10 +4,12 @@ The database goes last, so that a run which fails part-way can be repeated and f
 """
 
 import hashlib
+from itertools import chain
 
-from ctgcad.cloud import object_keys, quarantine
+from ctgcad.cloud import object_keys, quarantine, wire
 from ctgcad.cloud.database import Connection, recordings, research
 from ctgcad.cloud.database.audit import log_action
+from ctgcad.cloud.labours import erasing
 from ctgcad.cloud.messages import Erased, Erasure
 from lambdas.shared.manifests import CleanBucketEnvironment, write_manifest_if_stale
 from lambdas.shared.runtime import Event, Handler, Runtime
@@ -20,53 +22,76 @@ class EraseEnvironment(CleanBucketEnvironment):
     image_bucket: str
     quarantine_bucket: str
     stream_arn: str
+    share_simulated: bool = False
 
 
 def _erase(event: Event, runtime: Runtime[EraseEnvironment]) -> Event:
     request = Erasure.model_validate(event)
     connection = runtime.database()
-    recording_ids = recordings.list_patient_recordings(connection, request.patient)
-    states = [state for each in recording_ids if (state := recordings.load_state(connection, each))]
-    is_monitored = any(not state.has_ended and not state.is_history for state in states)
+    holdings = erasing.find_holdings(connection, request.patient)
     # Whoever holds the pseudonym can prove the erasure, and the log does not keep the pseudonym.
     subject = "sha256:" + hashlib.sha256(request.patient.encode()).hexdigest()
-    if is_monitored:
-        log_action(connection, request.actor, "erase", subject, "refused: still being monitored")
+    if owner := erasing.find_present_owner(connection, request.patient):
+        log_action(connection, request.actor, "erase", subject, "refused: only a stand-in")
         return Erased(
-            refused_because="she is still being monitored; erase her once the recording ends"
+            refused_because=f"this was a stand-in, and its trace is now filed under {owner}"
+        ).model_dump()
+    if holdings.is_monitored:
+        log_action(connection, request.actor, "erase", subject, "refused: still being monitored")
+        who = "she, or a woman who shares a recording with her, is" if holdings.others_parts else "she is"
+        return Erased(
+            refused_because=f"{who} still being monitored; erase her once the recording ends"
         ).model_dump()
 
-    version_count = _scrub_quarantine(runtime, [request.patient, *recording_ids])
-    version_count += _delete_under(runtime, runtime.env.inbox_bucket, f"{request.patient}/")
+    version_count = _scrub_quarantine(runtime, [*holdings.pseudonyms, *holdings.recording_ids])
+    for pseudonym in holdings.pseudonyms:
+        version_count += _delete_under(runtime, runtime.env.inbox_bucket, f"{pseudonym}/")
     with connection.transaction():
         # Listing and deleting can take longer than the usual limit on an idle transaction.
         connection.execute("SET LOCAL idle_in_transaction_session_timeout = '15min'")
-        for recording_id in recording_ids:
-            recordings.lock_archive(connection, recording_id)
-            version_count += _delete_objects_of(runtime, recording_id)
-        recordings.delete_patient(connection, request.patient)
-        result = f"{len(recording_ids)} recordings, {version_count} object versions; reason: {request.reason}"
+        copies = [erasing.copy_as_recording(connection, part) for part in holdings.others_parts]
+        for chunk in chain.from_iterable(copies):
+            data = wire.encode_record(chunk)
+            key = object_keys.raw_key(runtime.env.hospital_id, chunk, data)
+            runtime.s3.put_object(Bucket=runtime.env.raw_bucket, Key=key, Body=data)
+        version_count += _delete_objects(runtime, connection, holdings)
+        erasing.delete_holdings(connection, holdings, copies)
+        erased = Erased(
+            recording_count=len(holdings.recording_ids),
+            fact_count=len(holdings.fact_keys),
+            object_version_count=version_count,
+        )
+        result = (
+            f"{erased.recording_count} recordings, {version_count} object versions; reason: {request.reason}"
+        )
         log_action(connection, request.actor, "erase", subject, result)
     # A simulated trace, such as `ctgcad doctor` sends, was never in a manifest.
-    if not (states and all(state.is_simulated for state in states)):
+    if runtime.env.share_simulated or not holdings.is_only_simulated:
         _renew_manifest(runtime, connection)
-    return Erased(recording_count=len(recording_ids), object_version_count=version_count).model_dump()
+    return erased.model_dump()
 
 
-def _delete_objects_of(runtime: Runtime[EraseEnvironment], recording_id: str) -> int:
+def _delete_objects(
+    runtime: Runtime[EraseEnvironment], connection: Connection, hers: erasing.Holdings
+) -> int:
     env, hospital_id = runtime.env, runtime.env.hospital_id
-    research_prefix = object_keys.research_prefix(hospital_id) + object_keys.research_id(
-        hospital_id, recording_id
-    )
-    return sum(
-        _delete_under(runtime, bucket, prefix)
-        for bucket, prefix in (
-            (env.raw_bucket, object_keys.recording_prefix(hospital_id, recording_id)),
-            (env.image_bucket, object_keys.recording_prefix(hospital_id, recording_id)),
-            (env.clean_bucket, object_keys.clean_prefix(hospital_id, recording_id)),
-            (env.clean_bucket, research_prefix),
+    folders = [
+        object_keys.recording_prefix(hospital_id, each) for each in {*hers.recording_ids, *hers.pseudonyms}
+    ]
+    elsewhere = [key for key in hers.fact_keys if not key.startswith(tuple(folders))]
+    places = [(env.raw_bucket, prefix) for prefix in folders + elsewhere]
+    for labour_id in hers.labour_ids:
+        recordings.lock_archive(connection, labour_id)
+        names = (
+            research.research_id(connection, labour_id),
+            object_keys.unkeyed_research_id(hospital_id, labour_id),
         )
-    )
+        places += [
+            (env.image_bucket, object_keys.recording_prefix(hospital_id, labour_id)),
+            (env.clean_bucket, object_keys.clean_prefix(hospital_id, labour_id)),
+            *((env.clean_bucket, object_keys.research_prefix(hospital_id) + name) for name in names),
+        ]
+    return sum(_delete_under(runtime, bucket, prefix) for bucket, prefix in places)
 
 
 def _delete_under(runtime: Runtime[EraseEnvironment], bucket: str, prefix: str) -> int:

@@ -1,9 +1,9 @@
-"""Watch: each minute, alerts on missing data, retries late work and updates the manifest."""
+"""Watch: each minute, alerts on missing data and faults, retries late work and updates the manifest."""
 
-from ctgcad.cloud.database import Connection, alerts, recordings, research, silence
+from ctgcad.cloud.database import Connection, alerts, faults, recordings, research, silence
 from ctgcad.cloud.messages import Work, send_messages
 from lambdas.shared.manifests import CleanBucketEnvironment, write_manifest_if_stale
-from lambdas.shared.notifying import AlertingEnvironment, publish_alerts
+from lambdas.shared.notifying import AlertingEnvironment, feed_hospital, publish_alerts
 from lambdas.shared.runtime import Event, Handler, Runtime
 
 _ABANDONED_AFTER_S = 12 * 3600
@@ -19,8 +19,10 @@ def _watch(_: Event, runtime: Runtime[WatchEnvironment]) -> None:
     connection = runtime.database()
     try:
         silence.update_silence_alerts(connection)
+        faults.update_fault_alerts(connection)
         alerts.clear_ended(connection)
         publish_alerts(runtime, connection)
+        feed_hospital(runtime, connection)
     finally:
         _catch_up(runtime, connection)
 

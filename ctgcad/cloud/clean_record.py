@@ -1,5 +1,6 @@
 """One fetus's WFDB record in the clean bucket: the trace as recorded, as cleaned, and its quality mask."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ class CleanRecord:
 
 
 def encode_clean_record(
-    name: str, recording: Recording, reading: Reading, outcome: Outcome | None
+    name: str, recording: Recording, reading: Reading, outcome: Outcome | None, comments: Sequence[str] = ()
 ) -> CleanRecord:
     """Holds no bed, date, pseudonym or warning, so the same form serves the research archive."""
     fetus = Recording.from_channels(
@@ -41,6 +42,7 @@ def encode_clean_record(
                 f"cleaning_version {CLEANING_VERSION}",
                 f"first_sample {recording.first_sample}",
                 f"quality_codes {codes}",
+                *comments,
             ],
         )
     )

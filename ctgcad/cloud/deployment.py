@@ -41,3 +41,5 @@ class HospitalResources(BaseModel):
     endpoint_stack: str
     """The stack whose parameter names the served model."""
     alert_topic_arn: str
+    feed_queue_url: str | None = None
+    """None in a deployment of version 0.1."""

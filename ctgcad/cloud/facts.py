@@ -23,6 +23,8 @@ class Identity(Travelling):
     first_sample: int = Field(default=0, ge=0, le=MAX_SAMPLES)
     end_sample: int | None = Field(default=None, ge=1, le=MAX_SAMPLES)
     """None includes the samples that are still to come."""
+    is_stand_in: bool = False
+    """`patient` was made up: the samples are another woman's, and nobody knows whose."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

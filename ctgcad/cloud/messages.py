@@ -27,6 +27,7 @@ class Work(_Message):
 
     kind: Literal["work"] = "work"
     recording_id: Pseudonym
+    """Or the patient, when the raw objects are facts."""
     raw_keys: list[str] = []
     rebuild: bool = False
     """Write the clean archive again even though it is up to date."""
@@ -57,6 +58,7 @@ class Erased(_Message):
 
     refused_because: str | None = None
     recording_count: int = 0
+    fact_count: int = 0
     object_version_count: int = 0
 
 

@@ -2,9 +2,11 @@
 
 import hashlib
 
+from ctgcad.cloud.facts import Fact
 from ctgcad.cloud.wire import Chunk
 
 RESEARCH_PREFIX = "research/v1/"
+FACT_NAME_PREFIX = "fact-"
 
 
 def hospital_prefix(hospital_id: str) -> str:
@@ -23,7 +25,13 @@ def raw_key(hospital_id: str, chunk: Chunk, data: bytes) -> str:
     return recording_prefix(hospital_id, chunk.header.recording_id) + name
 
 
+def fact_key(hospital_id: str, fact: Fact, data: bytes) -> str:
+    """In the raw bucket, in a folder for the patient beside those for the recordings."""
+    return f"{recording_prefix(hospital_id, fact.patient)}{FACT_NAME_PREFIX}{_digest(data)[:32]}.ctg"
+
+
 def recording_of_raw_key(key: str) -> str:
+    """For a fact, its patient."""
     return key.split("/")[2]
 
 
@@ -47,8 +55,8 @@ def manifest_key(hospital_id: str) -> str:
     return f"{research_prefix(hospital_id)}manifest.json"
 
 
-def research_id(hospital_id: str, recording_id: str) -> str:
-    """A one-way hash, so that a research record does not reveal its recording's id."""
+def unkeyed_research_id(hospital_id: str, recording_id: str) -> str:
+    """The name that version 0.1 gave a research record. Only erasure needs it now."""
     return "r" + _digest(f"research/{hospital_id}/{recording_id}".encode())[:20]
 
 

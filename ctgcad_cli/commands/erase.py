@@ -43,4 +43,6 @@ def erase(
         raise CtgError(f"nothing was erased: {erased.refused_because}")
     if not erased.recording_count and not erased.object_version_count:
         raise CtgError(f"nothing was erased: {hospital} holds no data for {patient}")
-    print(f"Erased {erased.recording_count} recordings and {erased.object_version_count} object versions.")
+    facts = f", {erased.fact_count} facts" if erased.fact_count else ""
+    versions = f"{erased.object_version_count} object versions"
+    print(f"Erased {erased.recording_count} recordings{facts} and {versions}.")

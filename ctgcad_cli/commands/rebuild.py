@@ -35,11 +35,12 @@ def rebuild(
         pages = s3.get_paginator("list_objects_v2").paginate(Bucket=resources.raw_bucket, Prefix=prefix)
         keys = (entry["Key"] for page in pages for entry in page.get("Contents", []))
         count = 0
-        for recording_id, its_keys in groupby(keys, object_keys.recording_of_raw_key):
-            for work in merge_work(recording_id, list(its_keys), rebuild=True):
+        for recording_id, group in groupby(keys, object_keys.recording_of_raw_key):
+            its_keys = list(group)
+            for work in merge_work(recording_id, its_keys, rebuild=True):
                 wait_until_short(sqs, resources.denoise_queue_url)
                 send_messages(sqs, resources.denoise_queue_url, [work])
-            count += 1
+            count += any(f"/{object_keys.FACT_NAME_PREFIX}" not in key for key in its_keys)
         print(f"{resources.hospital_id}: queued {count} recordings")
         total_count += count
     if recording is not None and not total_count:

@@ -34,10 +34,12 @@ def load_progress(connection: Connection) -> dict[str, BedProgress]:
         """
         SELECT bed, recording_id, has_ended, revision, assessed_revision,
             least(assessed_revision, archived_revision) = revision
-                AND received @> int4range(0, end_sample) AS is_settled,
+                AND NOT EXISTS (SELECT FROM parts JOIN recordings s USING (recording_id)
+                    WHERE labour_id = r.recording_id AND NOT received @> int4range(0, s.end_sample))
+                AS is_settled,
             ARRAY(SELECT DISTINCT kind FROM alerts a WHERE a.recording_id = r.recording_id
                 AND published_at IS NOT NULL AND cleared_at IS NULL ORDER BY 1) AS alerts
-        FROM recordings r WHERE NOT is_history AND bed IS NOT NULL ORDER BY recorded_at
+        FROM labours r WHERE NOT is_history AND bed IS NOT NULL ORDER BY recorded_at
         """
     )
     return {row.bed: row for row in rows}

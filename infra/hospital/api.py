@@ -78,6 +78,9 @@ class Api(Construct):
             [api.arn_for_execute_api("*", "/v1/*", _STAGE)],
             wildcard_because="It covers each route of this hospital's API, and not its ward board.",
         )
+        self.matching_births = Permission(
+            ["execute-api:Invoke"], [api.arn_for_execute_api("POST", "/v1/labours/match", _STAGE)]
+        )
 
     def _policy(self, hospital_id: str, endpoint_id: str) -> iam.PolicyDocument:
         invoke, stage = ["execute-api:Invoke"], f"execute-api:/{_STAGE}"

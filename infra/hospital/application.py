@@ -12,9 +12,9 @@ from infra.hospital.api import Api
 from infra.hospital.data import DataStack
 from infra.hospital.identity import Identity
 from infra.hospital.pipeline import Pipeline
-from infra.hospital.spoke import SpokeStack
+from infra.hospital.spoke import FEED_READING, SpokeStack
 from infra.hub.stacks import Hub
-from infra.keys import READ_WRITE
+from infra.keys import READ, READ_WRITE
 from infra.machine_learning.endpoint import HospitalEndpoint
 from infra.networks import dns_name
 from infra.permissions import Permission, hospital_roles, use_key
@@ -61,7 +61,21 @@ class ApplicationStack(PlatformStack):
         sending = Permission(
             *to_stream, {"StringEquals": {"aws:SourceVpce": self._stream_endpoint.vpc_endpoint_id}}
         )
-        identity.add_role("agent", [sending, use_key(self, data.key.key_arn, ["kinesis"], *READ_WRITE)])
+        reading_feed = Permission(
+            FEED_READING,
+            [data.feed.queue_arn],
+            {"StringEquals": {"aws:SourceVpce": spoke.queue_endpoint.vpc_endpoint_id}},
+        )
+        identity.add_role(
+            "agent",
+            [
+                sending,
+                use_key(self, data.key.key_arn, ["kinesis"], *READ_WRITE),
+                reading_feed,
+                use_key(self, data.key.key_arn, ["sqs"], *READ),
+                self._api.matching_births,
+            ],
+        )
         identity.add_role("clinical", [self._api.calling, self._endpoint.invoke_statement])
         notes = Permission(
             ["s3:GetObject"],
@@ -112,6 +126,7 @@ class ApplicationStack(PlatformStack):
             endpoint_name=self._endpoint.endpoint_name,
             endpoint_stack=self.stack_name,
             alert_topic_arn=data.alert_topic.topic_arn,
+            feed_queue_url=data.feed.queue_url,
         )
         ssm.CfnParameter(
             self,

@@ -21,6 +21,7 @@ TIMEOUTS_S = {"convert": 300, "denoise": 90, "assess": 60}
 
 _ATTEMPTS = 10
 _INBOX_DAYS = 30
+_FEED_DAYS = 4
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class DataStack(PlatformStack):
             self.stream, "The hospital's own key lets its use be audited and withdrawn.", "AwsSolutions-KDS3"
         )
         self.queues = {function: self._work_queue(function) for function in TIMEOUTS_S}
+        self.feed = self._feed()
         self.inbox = self._inbox()
         quarantine = new_bucket(self, "Quarantine", self.key, storage.access_logs, old_version_days=30)
         self.quarantine = export_name(quarantine)
@@ -82,6 +84,21 @@ class DataStack(PlatformStack):
         dead_letters = queue("dead", 14, None)
         failed = sqs.DeadLetterQueue(queue=dead_letters, max_receive_count=_ATTEMPTS)
         return WorkQueue(queue("queue", 7, failed), dead_letters)
+
+    def _feed(self) -> sqs.Queue:
+        feed = sqs.Queue(
+            self,
+            "Feed",
+            queue_name=f"ctgcad-feed-{self.hospital.id}",
+            encryption_master_key=self.key,
+            data_key_reuse=Duration.hours(1),
+            enforce_ssl=True,
+            retention_period=Duration.days(_FEED_DAYS),
+        )
+        accept(
+            feed, "A notice is a copy of what the database holds, and is of no use late.", "AwsSolutions-SQS3"
+        )
+        return feed
 
     def _inbox(self) -> BucketName:
         # The name is fixed, because the queue's policy must name the bucket before the bucket can notify it.

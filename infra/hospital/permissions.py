@@ -7,7 +7,7 @@ from ctgcad.cloud.deployment import database_login
 from infra.hospital.data import DataStack
 from infra.hub.database import DatabaseStack
 from infra.hub.storage import StorageStack
-from infra.keys import READ, READ_WRITE
+from infra.keys import READ_WRITE
 from infra.permissions import Permission, use_key
 
 _ANY = [""]
@@ -23,6 +23,7 @@ class FunctionPermissions:
         self._manifest = f"{storage.clean.arn}/{object_keys.manifest_key(hospital_id)}"
         self._sign_in = database.sign_in_as(database_login(hospital_id))
         self._publish = Permission(["sns:Publish"], [data.alert_topic.topic_arn])
+        self._feed = Permission(["sqs:SendMessage"], [data.feed.queue_arn])
 
     def convert(self) -> list[Permission]:
         data = self._data
@@ -56,19 +57,28 @@ class FunctionPermissions:
             storage.raw.objects(self._own, "s3:GetObject"),
             storage.raw.listing(self._own, "s3:ListBucket"),
             storage.clean.objects([*self._records, *shared], "s3:PutObject"),
+            # It hides a research record that was withdrawn. The versions stay.
+            *([storage.clean.objects(shared, "s3:DeleteObject")] if shared else []),
             storage.image.objects(self._own, "s3:PutObject"),
             self._own_key("sqs"),
             self._archive_key(*READ_WRITE),
         ]
 
     def assess(self) -> list[Permission]:
-        return [self._sign_in, self._receive("assess"), self._publish, self._own_key("sns", "sqs")]
+        return [
+            self._sign_in,
+            self._receive("assess"),
+            self._publish,
+            self._feed,
+            self._own_key("sns", "sqs"),
+        ]
 
     def watch(self) -> list[Permission]:
         return [
             self._sign_in,
             self._send("denoise"),
             self._publish,
+            self._feed,
             Permission(["s3:PutObject"], [self._manifest]),
             self._own_key("sns", "sqs"),
             self._archive_key(*READ_WRITE),
@@ -88,6 +98,8 @@ class FunctionPermissions:
             self._sign_in,
             *(bucket.listing(prefixes, "s3:ListBucketVersions") for bucket, prefixes in stores),
             *(bucket.objects(prefixes, "s3:DeleteObjectVersion") for bucket, prefixes in stores),
+            # It keeps another woman's part of a recording as a new one.
+            storage.raw.objects(self._own, "s3:PutObject"),
             data.quarantine.objects(quarantined, "s3:GetObjectVersion", "s3:PutObject"),
             Permission(["s3:PutObject"], [self._manifest]),
             self._own_key("s3"),
@@ -100,8 +112,13 @@ class FunctionPermissions:
             self._send("denoise"),
             self._storage.image.objects(self._own, "s3:GetObject"),
             self._storage.image.listing(self._own, "s3:ListBucket"),
+            Permission(
+                ["s3:PutObject"],
+                [f"{self._storage.raw.arn}/{self._own[0]}*/{object_keys.FACT_NAME_PREFIX}*"],
+                wildcard_because="A move is stored as a fact, in the folder of the patient whom it names.",
+            ),
             self._own_key("sqs"),
-            self._archive_key(*READ),
+            self._archive_key(*READ_WRITE),
         ]
 
     def _queue(self, function: str) -> sqs.Queue:

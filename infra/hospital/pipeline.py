@@ -57,6 +57,7 @@ class Pipeline(Construct):
             "DENOISE_QUEUE_URL": data.queues["denoise"].queue.queue_url,
             "ASSESS_QUEUE_URL": data.queues["assess"].queue.queue_url,
             "ALERT_TOPIC_ARN": data.alert_topic.topic_arn,
+            "FEED_QUEUE_URL": data.feed.queue_url,
             "ENDPOINT_NAME": endpoint.endpoint_name,
             "GUIDELINE": data.hospital.guideline,
             "SHARE_FOR_RESEARCH": str(data.hospital.share_for_research).lower(),
@@ -72,15 +73,20 @@ class Pipeline(Construct):
             "RAW_BUCKET CLEAN_BUCKET IMAGE_BUCKET ASSESS_QUEUE_URL SHARE_FOR_RESEARCH",
         )
         assessing: list[Permission | iam.PolicyStatement] = [*may.assess(), endpoint.invoke_statement]
-        self._add("assess", size.assess_concurrency, assessing, "ENDPOINT_NAME ALERT_TOPIC_ARN GUIDELINE")
+        self._add(
+            "assess",
+            size.assess_concurrency,
+            assessing,
+            "ENDPOINT_NAME ALERT_TOPIC_ARN FEED_QUEUE_URL GUIDELINE",
+        )
         self._add(
             "watch",
             sizes.WATCH_CONCURRENCY,
             may.watch(),
-            "ALERT_TOPIC_ARN DENOISE_QUEUE_URL CLEAN_BUCKET SHARE_FOR_RESEARCH",
+            "ALERT_TOPIC_ARN FEED_QUEUE_URL DENOISE_QUEUE_URL CLEAN_BUCKET SHARE_FOR_RESEARCH",
         )
         self._add("erase", sizes.ERASE_CONCURRENCY, may.erase(), f"{intake} CLEAN_BUCKET IMAGE_BUCKET")
-        self._add("api", size.api_concurrency, may.api(), "DENOISE_QUEUE_URL IMAGE_BUCKET")
+        self._add("api", size.api_concurrency, may.api(), "DENOISE_QUEUE_URL IMAGE_BUCKET RAW_BUCKET")
 
         self._read_stream()
         self._read_queue("convert", sizes.INBOX_CONCURRENCY, batch_size=1)

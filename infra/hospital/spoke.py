@@ -23,6 +23,7 @@ from infra.stacks import PlatformStack
 
 _ENDPOINTS = "Endpoints"
 _FUNCTIONS = "Functions"
+FEED_READING = ("sqs:DeleteMessage", "sqs:ReceiveMessage")
 
 
 class SpokeStack(PlatformStack):
@@ -133,8 +134,17 @@ class SpokeStack(PlatformStack):
             self.inference.security_group.add_ingress_rule(peer(each), HTTPS)
 
         own_roles = {"ArnLike": {"aws:PrincipalArn": hospital_roles(self, self._hospital.id)}}
-        queues = [each.queue.queue_arn for each in data.queues.values()]
-        network.interface_endpoint("sqs", internal, [Permission(["sqs:SendMessage"], queues, own_roles)])
+        queues = [*(each.queue.queue_arn for each in data.queues.values()), data.feed.queue_arn]
+        # A VPC has one endpoint for a service's private name, so the agent reads its feed through this one.
+        self.queue_endpoint = network.interface_endpoint(
+            "sqs",
+            internal,
+            [
+                Permission(["sqs:SendMessage"], queues, own_roles),
+                Permission(FEED_READING, [data.feed.queue_arn], own_roles),
+            ],
+            second_group=self._inward,
+        )
         network.interface_endpoint(
             "sns", internal, [Permission(["sns:Publish"], [data.alert_topic.topic_arn], own_roles)]
         )

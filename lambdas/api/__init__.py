@@ -10,7 +10,7 @@ from functools import cache
 from lambdas.api import pages
 from lambdas.api.calls import ApiEnvironment, Caller
 from lambdas.api.dispatching import dispatch
-from lambdas.api.http import RefusedError, Request, Response
+from lambdas.api.http import JSON, RefusedError, Request, Response
 from lambdas.api.staff import sessions
 from lambdas.api.staff.administration import administer
 from lambdas.api.v1.openapi import describe_api
@@ -26,11 +26,31 @@ def _handle(event: Event, runtime: Runtime[ApiEnvironment]) -> Event:
     # API Gateway never makes such an event: it takes the right to invoke the function itself.
     if "staff" in event:
         return administer(event["staff"], runtime.database())
+    if "move" in event:
+        return _move(event["move"], runtime)
     try:
         response = _answer(Request.from_event(event), runtime)
     except RefusedError as refusal:
         response = refusal.to_response()
     return response.to_event()
+
+
+def _move(fields: Event, runtime: Runtime[ApiEnvironment]) -> Event:
+    """`ctgcad move` takes the route's own path, so that it is checked and audited alike."""
+    path = f"/v1/recordings/{fields['recording_id']}/move"
+    request = Request.from_event(
+        {
+            "httpMethod": "POST",
+            "path": path,
+            "headers": {"Content-Type": JSON},
+            "body": json.dumps(fields["body"]),
+            "requestContext": {"identity": {}},
+        }
+    )
+    try:
+        return dispatch(ROUTES, path, request, Caller(fields["actor"]), runtime).to_event()
+    except RefusedError as refusal:
+        return refusal.to_response().to_event()
 
 
 def _answer(request: Request, runtime: Runtime[ApiEnvironment]) -> Response:

@@ -17,6 +17,7 @@ from lambdas.shared.runtime import DatabaseEnvironment, Runtime
 class ApiEnvironment(DatabaseEnvironment):
     denoise_queue_url: str
     image_bucket: str
+    raw_bucket: str
 
 
 class RequestModel(BaseModel):

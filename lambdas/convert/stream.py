@@ -45,8 +45,6 @@ class _StreamBatch:
         env, data = self._runtime.env, quarantine.record_data(record)
         try:
             decoded = wire.decode_record(data)
-            if isinstance(decoded, Fact):
-                raise wire.WireError("kind: this version does not apply facts; upgrade ctgcad")
         except wire.WireError as error:
             key = object_keys.undecodable_key(env.hospital_id, data)
             put_once(self._runtime, env.quarantine_bucket, key, quarantine.set_aside(record, str(error)))
@@ -58,6 +56,10 @@ class _StreamBatch:
             # The stream's clock, since the agent's may be wrong.
             arrived_at = datetime.fromtimestamp(record["kinesis"]["approximateArrivalTimestamp"], UTC)
             self._heartbeats.append(AgentHeard(heard_at=arrived_at, heartbeat=decoded))
+        elif isinstance(decoded, Fact):
+            key = object_keys.fact_key(env.hospital_id, decoded, data)
+            put_once(self._runtime, env.raw_bucket, key, data)
+            self._raw_keys[decoded.patient].append(key)
         else:
             key = store_chunk(self._runtime, decoded, data)
             self._raw_keys[decoded.header.recording_id].append(key)

@@ -1,11 +1,13 @@
-"""Denoise: merges raw objects into their recording, asks for its assessment, and writes the clean archive."""
+"""Denoise: merges raw objects into their labour, asks for its assessment, and writes the clean archive."""
 
 from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
 from ctgcad.cloud import object_keys, wire
-from ctgcad.cloud.database import Connection, agents, clinical, recordings
+from ctgcad.cloud.database import Connection, agents, clinical, facts, parts, recordings
+from ctgcad.cloud.facts import Fact
+from ctgcad.cloud.labours.regrouping import regroup
 from ctgcad.cloud.messages import AgentHeard, Message, Work, send_messages
 from ctgcad.cloud.object_reading import read_if_present
 from lambdas.denoise.archiving import DenoiseEnvironment, update_archive
@@ -16,7 +18,7 @@ _MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discrimina
 
 
 class MisfiledObjectError(Exception):
-    """A raw object that is not a chunk of the recording it was sent for."""
+    """A raw object that is not of the recording, or the patient, that it was sent for."""
 
 
 def _denoise(event: Event, runtime: Runtime[DenoiseEnvironment]) -> Event:
@@ -28,39 +30,48 @@ def _process(message: Message, runtime: Runtime[DenoiseEnvironment]) -> None:
     if isinstance(message, AgentHeard):
         agents.save_heartbeat(connection, message)
         return
-    _merge(message, runtime, connection)
-    state = recordings.load_state(connection, message.recording_id)
-    if state is None:
-        return
-    # The assessment is urgent, so it is requested before the archive is written.
-    if state.assessed_revision < state.revision:
-        send_messages(runtime.sqs, runtime.env.assess_queue_url, [Work(recording_id=state.recording_id)])
-    if state.archived_revision < state.revision or message.rebuild:
-        update_archive(runtime, connection, state.recording_id, rebuild=message.rebuild)
+    named = _merge(message, runtime, connection)
+    changed = regroup(connection, named) if message.raw_keys else set()
+    own = {part.labour_id for part in parts.load_parts(connection, [message.recording_id])}
+    states = {key: recordings.load_state(connection, key) for key in {message.recording_id, *own, *changed}}
+    # The assessments are urgent, so they are requested before the archive is written.
+    due = [key for key, state in states.items() if state and state.assessed_revision < state.revision]
+    send_messages(runtime.sqs, runtime.env.assess_queue_url, [Work(recording_id=key) for key in due])
+    for key, state in states.items():
+        if state is None or state.archived_revision < state.revision or message.rebuild:
+            update_archive(runtime, connection, key, rebuild=message.rebuild)
 
 
-def _merge(work: Work, runtime: Runtime[DenoiseEnvironment], connection: Connection) -> None:
-    chunks = [chunk for key in work.raw_keys if (chunk := _fetch(key, work.recording_id, runtime))]
+def _merge(work: Work, runtime: Runtime[DenoiseEnvironment], connection: Connection) -> set[str]:
+    """Returns the recordings and patients that the raw objects name."""
+    records = {key: _fetch(key, work.recording_id, runtime) for key in work.raw_keys}
+    named = {work.recording_id}
     with connection.transaction():
-        for chunk in chunks:
-            recordings.apply_chunk(connection, chunk)
+        for key, record in records.items():
+            if isinstance(record, Fact):
+                named |= facts.save_fact(connection, record, key)
+            elif record:
+                recordings.apply_chunk(connection, agents.on_server_clock(connection, record))
         if work.context is not None:
             clinical.save_context(connection, work.recording_id, work.context)
         if work.outcome is not None:
             clinical.save_outcome(connection, work.recording_id, 1, work.outcome)
+    return named
 
 
-def _fetch(key: str, recording_id: str, runtime: Runtime[DenoiseEnvironment]) -> wire.Chunk | None:
+def _fetch(key: str, recording_id: str, runtime: Runtime[DenoiseEnvironment]) -> wire.Chunk | Fact | None:
     if not key.startswith(object_keys.recording_prefix(runtime.env.hospital_id, recording_id)):
         raise MisfiledObjectError
     data = read_if_present(runtime.s3, runtime.env.raw_bucket, key)
     if data is None:
         logger.warning("raw object is gone; erased while its message waited", key=key)
         return None
-    chunk = wire.decode_record(data)
-    if not isinstance(chunk, wire.Chunk) or chunk.header.recording_id != recording_id:
-        raise MisfiledObjectError
-    return chunk
+    record = wire.decode_record(data)
+    if isinstance(record, Fact) and record.patient == recording_id:
+        return record
+    if isinstance(record, wire.Chunk) and record.header.recording_id == recording_id:
+        return record
+    raise MisfiledObjectError
 
 
 handler = Handler(DenoiseEnvironment, _denoise)

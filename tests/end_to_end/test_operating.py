@@ -10,7 +10,7 @@ import wfdb
 from botocore.exceptions import ClientError
 
 from ctgcad.assessing import assess_fetuses
-from ctgcad.cloud import object_keys
+from ctgcad.cloud.database import research
 from ctgcad.simulator import simulate
 from ctgcad_cli.local.aws.account import AwsCaller
 from ctgcad_cli.operations.doctor import Checkup
@@ -66,7 +66,8 @@ def test_erase_removes_one_patient_from_every_store(platform, north, operate):
     north.call_api("PUT", f"/v1/recordings/{erased_id}/context", {"parity": 1})
     platform.wait_until_idle()
     platform.run_schedules()
-    research_id = object_keys.research_id(north.id, erased_id)
+    with north.connect() as connection:
+        research_id = research.research_id(connection, erased_id)
     before = all_version_keys(platform, north)
     hers = [key for key in before if erased_id in key or research_id in key]
     assert len(hers) > len(set(hers)) >= 6

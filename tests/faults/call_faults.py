@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from botocore.exceptions import ClientError
 
 from ctgcad.cloud import object_keys, wire
+from ctgcad.cloud.database.research import research_id
 from ctgcad.cloud.messages import Work
 from ctgcad_cli.local.aws.functions import Crash
 from lambdas.shared.runtime import HandlerError
@@ -144,10 +145,8 @@ class CallFaults:
                 ids = [
                     row["recording_id"] for row in connection.execute("SELECT recording_id FROM recordings")
                 ]
-            own = (
-                each for each in ids if each in key or object_keys.research_id(self._hospital.id, each) in key
-            )
-            work = Work(recording_id=next(own), rebuild=True)
+                own = [each for each in ids if each in key or research_id(connection, each) in key]
+            work = Work(recording_id=own[0], rebuild=True)
         return self._beside_rival("denoise", work, call, proceed)
 
     def _rival_assess(self, call, proceed):

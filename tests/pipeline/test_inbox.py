@@ -51,7 +51,7 @@ def test_a_wfdb_record_loads_whichever_half_comes_first_and_pages_nobody(ward, o
     assert (row["patient"], row["bed"], row["has_ended"]) == (patient, None, True)
     expected = ctgcad.assess_fetuses(replace(LABOUR, recording_id=row["recording_id"]))
     assert load_current_assessments(ward.db, row["recording_id"]) == expected
-    assert clinical.load_outcomes(ward.db, row["recording_id"]) == {1: LABOUR.outcome}
+    assert clinical.load_babies(ward.db, row["recording_id"]).outcomes == {1: LABOUR.outcome}
     assert expected[0].figo.category == "pathological"
     assert ward.pages() == []
     assert not ward.versions("inbox")

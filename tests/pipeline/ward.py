@@ -41,7 +41,7 @@ class Ward:
         self.buckets = {name: self._bucket(name) for name in ("inbox", "raw", "clean", "image", "quarantine")}
         self.queues = {
             name: self.sqs.create_queue(QueueName=f"{self.id}-{name}")["QueueUrl"]
-            for name in ("denoise", "assess", "pager", "dead")
+            for name in ("denoise", "assess", "pager", "dead", "feed")
         }
         topic = sns.create_topic(Name=self.id)["TopicArn"]
         pager = f"arn:aws:sqs:eu-west-1:123456789012:{self.id}-pager"
@@ -53,6 +53,7 @@ class Ward:
             "DENOISE_QUEUE_URL": self.queues["denoise"],
             "ASSESS_QUEUE_URL": self.queues["assess"],
             "ALERT_TOPIC_ARN": topic,
+            "FEED_QUEUE_URL": self.queues["feed"],
             "ENDPOINT_NAME": self.id,
             "SHARE_FOR_RESEARCH": "true",
         }

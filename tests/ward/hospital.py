@@ -80,6 +80,7 @@ class Hospital:
         )
         self.queue = self.sqs.create_queue(QueueName=f"{self.id}-ward-denoise")["QueueUrl"]
         self.environment = environment | {"IMAGE_BUCKET": self.bucket, "DENOISE_QUEUE_URL": self.queue}
+        self.environment["RAW_BUCKET"] = self.bucket
         self._handler = api.handler.bind(self.environment, session)
         self._one_at_a_time = threading.Lock()
         address = environment["DB_HOST"], environment["DB_PORT"]

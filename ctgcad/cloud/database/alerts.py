@@ -12,10 +12,19 @@ from ctgcad.alerting.episodes import Episode
 from ctgcad.assessment import Assessment
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.database.recordings import RecordingState
+from ctgcad.recording import SAMPLE_RATE_HZ
 
 # A trace that is this old on arrival is history, even if the agent marked it as live.
 LIVE_WITHIN = timedelta(minutes=30)
 UNACKNOWLEDGED_KEPT_FOR = timedelta(hours=1)
+# The time between two beds counts as lost signal, but says nothing of the new bed's transducer.
+_SETTLING_IN_SAMPLES = 300 * SAMPLE_RATE_HZ
+# For the alert `a`.
+CLASHING_STATION = """(
+    SELECT station FROM labours l WHERE l.recording_id = a.recording_id AND l.bed = a.bed AND EXISTS (
+        SELECT FROM recordings other WHERE other.bed = l.bed AND other.station <> l.station
+            AND other.recorded_at > now() - interval '30 days'))
+"""
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,9 @@ class Notification:
     recording_id: str | None
     fetus: int | None
     bed: str | None
+    station: str | None
+    """Given only where another station has the same bed label."""
+    moved_from_bed: str | None
     text: str
     raised_at: datetime
     is_simulated: bool
@@ -39,9 +51,12 @@ def update_fetal_alerts(
     if state.is_history or datetime.now(UTC) - state.recorded_at > LIVE_WITHIN:
         return
     episodes = _load_episodes(connection, state.recording_id)
+    has_just_moved = 0 < state.latest_from_sample > state.end_sample - _SETTLING_IN_SAMPLES
     for change in episodes.advance(assessments):
         if change.text is None:
-            _clear(connection, change.kind, state.recording_id, change.fetus)
+            clear_alert(connection, change.kind, state.recording_id, change.fetus)
+        elif has_just_moved and (change.kind, change.priority) == ("signal_loss", "technical"):
+            del episodes.by_fetus[change.fetus][change.kind]
         else:
             raise_alert(
                 connection,
@@ -72,15 +87,19 @@ def raise_alert(
 
     Call it in a transaction.
     """
-    replaced_id = _clear(connection, kind, recording_id, fetus)
+    replaced_id = clear_alert(connection, kind, recording_id, fetus)
     connection.execute(
-        "INSERT INTO alerts (kind, priority, text, recording_id, fetus, bed, replaces_alert_id)"
-        " VALUES (%s, %s, %s, %s, %s, %s, %s) ON CONFLICT DO NOTHING",
-        [kind, priority, text, recording_id, fetus, bed, replaced_id],
+        "INSERT INTO alerts"
+        " (kind, priority, text, recording_id, fetus, bed, replaces_alert_id, raised_at_sample)"
+        " VALUES (%s, %s, %s, %s, %s, %s, %s, (SELECT end_sample FROM labours WHERE recording_id = %s))"
+        " ON CONFLICT DO NOTHING",
+        [kind, priority, text, recording_id, fetus, bed, replaced_id, recording_id],
     )
 
 
-def _clear(connection: Connection, kind: str, recording_id: str | None, fetus: int | None) -> UUID | None:
+def clear_alert(
+    connection: Connection, kind: str, recording_id: str | None, fetus: int | None
+) -> UUID | None:
     row = connection.execute(
         "UPDATE alerts SET cleared_at = now() WHERE kind = %s AND cleared_at IS NULL"
         " AND recording_id IS NOT DISTINCT FROM %s AND fetus IS NOT DISTINCT FROM %s RETURNING alert_id",
@@ -111,7 +130,7 @@ def clear_ended(connection: Connection) -> None:
     """After its recording ends, an alert stays open until it is acknowledged, or for an hour."""
     connection.execute(
         """
-        UPDATE alerts a SET cleared_at = now() FROM recordings r
+        UPDATE alerts a SET cleared_at = now() FROM labours r
         WHERE a.cleared_at IS NULL AND r.recording_id = a.recording_id AND r.has_ended
             AND (a.acknowledged_at IS NOT NULL OR r.changed_at < now() - %s)
         """,
@@ -124,11 +143,12 @@ def claim_unpublished(connection: Connection) -> Notification | None:
     return (
         connection.cursor(row_factory=class_row(Notification))
         .execute(
-            """
+            f"""
             UPDATE alerts a SET published_at = now() WHERE alert_id = (
                 SELECT alert_id FROM alerts WHERE published_at IS NULL
                 ORDER BY array_position(%s::text[], priority), raised_at LIMIT 1 FOR UPDATE SKIP LOCKED)
             RETURNING alert_id, kind, priority, replaces_alert_id, recording_id, fetus, bed, text, raised_at,
+                moved_from_bed, {CLASHING_STATION} AS station,
                 EXISTS (SELECT FROM recordings r WHERE r.recording_id = a.recording_id AND r.is_simulated)
                 AS is_simulated
             """,

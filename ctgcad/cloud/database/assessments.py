@@ -1,11 +1,15 @@
 """The assessments that were made, and which of them are current."""
 
+import json
 from collections.abc import Sequence
+from typing import Any
 
 from ctgcad.assessment import Assessment
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.database.recordings import RecordingState
 from ctgcad.memory import Memory
+
+_MOMENTS = {"start_s", "end_s", "peak_s", "contraction_peak_s"}
 
 
 def save_assessments(
@@ -87,8 +91,30 @@ def _drop_redundant(connection: Connection, recording_id: str) -> None:
 def load_current_assessments(connection: Connection, recording_id: str) -> list[Assessment]:
     """The latest assessment of each fetus; none before the first has been made."""
     rows = connection.execute(
-        "SELECT body::text FROM assessments WHERE recording_id = %(id)s"
+        "SELECT body::text, shift_s FROM assessments WHERE recording_id = %(id)s"
         " AND revision = (SELECT max(revision) FROM assessments WHERE recording_id = %(id)s) ORDER BY fetus",
         {"id": recording_id},
     )
-    return [Assessment.model_validate_json(row["body"]) for row in rows]
+    return [decode_assessment(row["body"], row["shift_s"]) for row in rows]
+
+
+def decode_assessment(body: str, shift_s: float) -> Assessment:
+    """With its times counted from where its labour begins now."""
+    if not shift_s:
+        return Assessment.model_validate_json(body)
+    fields = shift_times(json.loads(body), shift_s)
+    fields["duration_s"] += shift_s
+    fields["assessed_from_s"] = max(fields["assessed_from_s"] + shift_s, 0)
+    return Assessment.model_validate(fields)
+
+
+def shift_times(value: Any, shift_s: float) -> Any:
+    """Moves every moment in decoded JSON, and leaves the durations."""
+    if isinstance(value, list):
+        return [shift_times(each, shift_s) for each in value]
+    if not isinstance(value, dict):
+        return value
+    return {
+        name: max(each + shift_s, 0) if name in _MOMENTS and each is not None else shift_times(each, shift_s)
+        for name, each in value.items()
+    }

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 from uuid import UUID
 
 from ctgcad.cloud.database import Connection
+from ctgcad.cloud.database.alerts import CLASHING_STATION
 from ctgcad.recording import SAMPLE_RATE_HZ
 
 Row: TypeAlias = dict[str, Any]
@@ -13,23 +14,32 @@ Row: TypeAlias = dict[str, Any]
 ENDED_SHOWN_FOR = timedelta(hours=1)
 
 _RECORDING = f"""
-    r.recording_id, r.patient, r.bed, r.is_history, r.is_simulated, r.has_ended, r.recorded_at, r.revision,
+    r.recording_id, r.patient, r.is_stand_in, r.bed, r.station, r.is_history, r.is_simulated,
+    r.has_ended, r.recorded_at, r.revision,
     r.end_sample::float / {SAMPLE_RATE_HZ} AS duration_s, r.assessed_revision >= r.revision AS is_up_to_date,
-    greatest(extract(epoch FROM now() - r.recorded_at), 0)::float AS data_age_s
+    greatest(extract(epoch FROM now() - r.recorded_at), 0)::float AS data_age_s,
+    ARRAY(SELECT jsonb_build_object(
+            'recording_id', p.recording_id, 'bed', s.bed, 'station', s.station,
+            'start_s', labour_sample::float / {SAMPLE_RATE_HZ},
+            'end_s', (labour_sample + coalesce(p.end_sample, s.end_sample) - first_sample)::float
+                / {SAMPLE_RATE_HZ})
+        FROM parts p JOIN recordings s USING (hospital_id, recording_id)
+        WHERE labour_id = r.recording_id ORDER BY place) AS parts
 """
-_ALERT = """
-    alert_id, kind, priority, replaces_alert_id, recording_id, fetus, bed, text,
+_ALERT = f"""
+    alert_id, kind, priority, replaces_alert_id, recording_id, fetus, bed, moved_from_bed, text,
+    {CLASHING_STATION} AS station,
     raised_at, cleared_at, acknowledged_at, acknowledged_by,
     EXISTS (SELECT FROM recordings r WHERE r.recording_id = a.recording_id AND r.is_simulated) AS is_simulated
 """
 _ASSESSMENT = """
-    a.recording_id, a.body::text, a.recorded_at, a.assessed_at, a.is_final,
+    a.recording_id, a.body::text, a.shift_s, a.recorded_at, a.assessed_at, a.is_final,
     greatest(extract(epoch FROM now() - a.recorded_at), 0)::float AS age_s
 """
 
 
 def load_recording(connection: Connection, recording_id: str) -> Row | None:
-    query = f"SELECT {_RECORDING} FROM recordings r WHERE recording_id = %s"
+    query = f"SELECT {_RECORDING} FROM labours r WHERE recording_id = %s"
     return connection.execute(query, [recording_id]).fetchone()
 
 
@@ -44,31 +54,38 @@ def list_recordings(
     """The latest first."""
     conditions = {
         "patient = %(patient)s": patient,
-        "bed = %(bed)s": bed,
+        "recording_id IN (SELECT labour_id FROM parts JOIN recordings s USING (recording_id)"
+        " WHERE s.bed = %(bed)s)": bed,
         "(recorded_at, recording_id) < (%(time)s, %(id)s)": before,
     }
     time, last_id = before or (None, None)
     return connection.execute(
-        f"SELECT {_RECORDING} FROM recordings r WHERE {_all_given(conditions)}"
+        f"SELECT {_RECORDING} FROM labours r WHERE {_all_given(conditions)}"
         " ORDER BY recorded_at DESC, recording_id DESC LIMIT %(limit)s",
         {"patient": patient, "bed": bed, "time": time, "id": last_id, "limit": limit},
     ).fetchall()
 
 
 def list_on_ward(connection: Connection) -> list[Row]:
-    """Open recordings and those just ended; `is_replaced` when their bed has a later one."""
+    """Open labours, and those just ended or with an alert; `is_replaced` when their bed has a later one."""
     return connection.execute(
         f"""
         SELECT {_RECORDING}, EXISTS (
-            SELECT FROM recordings later
-            WHERE later.bed = r.bed AND later.recorded_at > r.recorded_at AND NOT later.is_history
-        ) AS is_replaced
-        FROM recordings r WHERE NOT is_history AND recording_id IN (
-            SELECT recording_id FROM recordings WHERE NOT has_ended
-            UNION SELECT recording_id FROM recordings WHERE recorded_at > now() - %s
-            UNION SELECT recording_id FROM alerts WHERE cleared_at IS NULL)
+            SELECT FROM recordings later JOIN parts USING (recording_id)
+            WHERE later.bed = r.bed AND later.station IS NOT DISTINCT FROM r.station
+                AND later.recorded_at > r.recorded_at AND NOT later.is_history AND labour_id <> r.recording_id
+        ) AS is_replaced,
+        EXISTS (SELECT FROM current_facts WHERE about = 'dispute' AND subject = r.latest_recording_id)
+            AS is_disputed
+        FROM labours r WHERE recording_id = ANY(ARRAY(
+            SELECT recording_id FROM labours WHERE NOT is_history AND NOT has_ended
+            UNION SELECT l.recording_id FROM recordings s
+                JOIN labours l ON latest_recording_id = s.recording_id
+                WHERE NOT s.is_history AND s.recorded_at > now() - %(shown)s
+                    AND l.recorded_at > now() - %(shown)s
+            UNION SELECT recording_id FROM alerts WHERE cleared_at IS NULL))
         """,
-        [ENDED_SHOWN_FOR],
+        {"shown": ENDED_SHOWN_FOR},
     ).fetchall()
 
 
@@ -116,13 +133,6 @@ def load_trends(connection: Connection, ends_s: dict[str, float], span_s: float,
         """,
         {"ids": list(ends_s), "ends_s": list(ends_s.values()), "span_s": span_s, "step_s": step_s},
     ).fetchall()
-
-
-def count_fetuses(connection: Connection, recording_id: str) -> int | None:
-    """The highest count in any assessment; `None` before the first."""
-    query = "SELECT max(fetus) FROM assessments WHERE recording_id = %s"
-    count: int | None = connection.execute(query, [recording_id]).fetchall()[0]["max"]
-    return count
 
 
 def load_agent(connection: Connection) -> Row | None:

@@ -1,20 +1,28 @@
-"""The row of each recording: what has arrived, whether it has ended, and what has been processed."""
+"""What has arrived of each recording, and how far each labour has been processed."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
+from typing import Any
 
+import numpy as np
 from psycopg.rows import class_row
 
-from ctgcad.cloud.database import Connection, traces
+from ctgcad.cloud.database import Connection, parts, traces
 from ctgcad.cloud.database.clinical import load_context
 from ctgcad.cloud.wire import Chunk
 from ctgcad.memory import Memory
-from ctgcad.recording import ANALYSIS_WINDOW_S, SAMPLE_RATE_HZ, Recording
+from ctgcad.recording import ANALYSIS_WINDOW_S, CHANNELS, SAMPLE_RATE_HZ, Recording
 from ctgcad.simulator import SIMULATED_WARNING
+from ctgcad.spans import runs
+
+_SHORTEST_QUIET_SAMPLES = 5 * SAMPLE_RATE_HZ
+_FETAL_ROWS = [CHANNELS.index(name) for name in ("fhr", "fhr2", "fhr3")]
 
 
 @dataclass(frozen=True)
 class RecordingState:
+    """A labour, read as one recording. It has the id of its first, and the bed of its latest."""
+
     recording_id: str
     patient: str
     bed: str | None
@@ -22,6 +30,8 @@ class RecordingState:
     is_simulated: bool
     warnings: list[str]
     end_sample: int
+    latest_from_sample: int
+    """Where its latest part begins; 0 if she has not moved."""
     recorded_at: datetime
     has_ended: bool
     last_missing_sample: int | None
@@ -36,24 +46,31 @@ class RecordingState:
         return 0 if self.has_ended else max(0, self.end_sample - ANALYSIS_WINDOW_S * SAMPLE_RATE_HZ)
 
 
-def load_state(connection: Connection, recording_id: str) -> RecordingState | None:
+def load_state(connection: Connection, labour_id: str) -> RecordingState | None:
+    """None also for a recording that only continues a labour."""
     return (
         connection.cursor(row_factory=class_row(RecordingState))
         .execute(
             """
-            SELECT recording_id, patient, bed, is_history, is_simulated, warnings, end_sample, recorded_at,
-                has_ended, revision, archived_revision, assessed_revision, archived_end_sample,
-                upper(int4multirange(int4range(0, end_sample)) - received) - 1 AS last_missing_sample
-            FROM recordings WHERE recording_id = %s
+            WITH own AS (
+                SELECT place, warnings, labour_sample - first_sample - 1 + upper(int4multirange(
+                    int4range(first_sample, coalesce(p.end_sample, s.end_sample))) - received) AS last_missing
+                FROM parts p JOIN recordings s USING (hospital_id, recording_id) WHERE labour_id = %(id)s)
+            SELECT recording_id, patient, bed, is_history, is_simulated, end_sample, latest_from_sample,
+                recorded_at, has_ended, revision, archived_revision, assessed_revision, archived_end_sample,
+                (SELECT max(last_missing) FROM own) AS last_missing_sample,
+                ARRAY(SELECT text FROM own, unnest(warnings) WITH ORDINALITY w (text, rank)
+                    GROUP BY text ORDER BY min(ARRAY[place, rank])) AS warnings
+            FROM labours WHERE recording_id = %(id)s
             """,
-            [recording_id],
+            {"id": labour_id},
         )
         .fetchone()
     )
 
 
 def load_for_analysis(connection: Connection, state: RecordingState) -> Recording:
-    """The latest window of an open recording, or the whole of one that has ended."""
+    """The latest window of an open labour, or the whole of one that has ended."""
     first_sample = state.first_analysed_sample
     warnings = list(state.warnings)
     if state.is_simulated and SIMULATED_WARNING not in warnings:
@@ -64,7 +81,7 @@ def load_for_analysis(connection: Connection, state: RecordingState) -> Recordin
         )
     return Recording(
         state.recording_id,
-        traces.load_samples(connection, state.recording_id, first_sample, state.end_sample),
+        parts.load_labour_samples(connection, state.recording_id, first_sample, state.end_sample),
         first_sample,
         context=load_context(connection, state.recording_id),
         warnings=warnings,
@@ -80,44 +97,106 @@ def load_memory(connection: Connection, recording_id: str) -> Memory | None:
 
 
 def apply_chunk(connection: Connection, chunk: Chunk) -> None:
-    """Merge a chunk. Any order gives the same result, and a repeat changes nothing."""
-    fields = chunk.header.model_dump() | {"end_sample": chunk.end_sample}
+    """Merge a chunk. Any order gives the same result, and a repeat changes nothing. Then call `regroup`."""
+    fields = chunk.header.model_dump() | {"end_sample": chunk.end_sample, "quiet": _quiet_runs(chunk)}
+    # A clock that runs ahead must not keep an old trace looking current.
+    fields["recorded_at"] = min(chunk.header.recorded_at, datetime.now(UTC))
+    fields["duration_s"] = chunk.end_sample / SAMPLE_RATE_HZ
     with connection.transaction():
+        lock_labours(connection, is_changing=False)
         connection.execute(
             "INSERT INTO patients (pseudonym) VALUES (%(patient)s) ON CONFLICT DO NOTHING", fields
         )
-        # Also locks the row. A clock that runs ahead must not keep an old trace looking current.
-        # A recording that reopens forgets its episodes, since their alerts may have been cleared.
-        connection.execute(
+        # In order, since two recordings can each continue the other's labour.
+        locked = connection.execute(
             """
-            INSERT INTO recordings AS r
-                (recording_id, patient, bed, is_history, is_simulated, warnings, end_sample, recorded_at)
-            VALUES (%(recording_id)s, %(patient)s, %(bed)s, %(is_history)s, %(is_simulated)s, %(warnings)s,
-                %(end_sample)s, least(%(recorded_at)s, now()))
-            ON CONFLICT (hospital_id, recording_id) DO UPDATE SET
-                bed = excluded.bed, is_history = excluded.is_history, warnings = excluded.warnings,
-                is_simulated = r.is_simulated OR excluded.is_simulated, end_sample = excluded.end_sample,
-                episodes = CASE WHEN NOT r.has_ended THEN r.episodes END,
-                recorded_at = excluded.recorded_at, revision = r.revision + 1, changed_at = now()
-            WHERE (excluded.end_sample, %(is_last)s) > (r.end_sample, r.has_ended)
+            SELECT recording_id, has_ended FROM recordings WHERE recording_id = ANY(%(recording_id)s::text
+                || ARRAY(SELECT labour_id FROM parts WHERE recording_id = %(recording_id)s))
+            ORDER BY 1 FOR NO KEY UPDATE
             """,
             fields,
         )
-        samples_changed = traces.merge_samples(
+        had_ended = any(row["has_ended"] for row in locked if row["recording_id"] == fields["recording_id"])
+        has_grown = _save_header(connection, fields)
+        fields["samples_changed"] = traces.merge_samples(
             connection, chunk.header.recording_id, chunk.header.first_sample, chunk.samples
         )
-        connection.execute(
-            """
-            UPDATE recordings SET received = received + arrived, revision = revision + 1, changed_at = now(),
-                closed_at_sample = greatest(closed_at_sample, closes_at)
-            FROM (SELECT int4multirange(int4range(%(first_sample)s, %(end_sample)s)) AS arrived,
-                CASE WHEN %(is_last)s THEN %(end_sample)s END AS closes_at) chunk
-            WHERE recording_id = %(recording_id)s
-                AND (%(samples_changed)s OR NOT received @> arrived
-                    OR closes_at > coalesce(closed_at_sample, -1))
-            """,
-            fields | {"samples_changed": samples_changed},
-        )
+        if _mark_received(connection, fields) or has_grown:
+            # A labour that reopens forgets its episodes, since their alerts may have been cleared.
+            connection.execute(
+                """
+                UPDATE recordings SET revision = revision + 1,
+                    episodes = CASE WHEN NOT %(reopens)s THEN episodes END
+                WHERE recording_id = ANY(ARRAY(
+                    SELECT labour_id FROM parts WHERE recording_id = %(recording_id)s
+                        AND int4range(first_sample, end_sample)
+                            && int4range(%(first_sample)s, %(end_sample)s, '[]')))
+                """,
+                fields | {"reopens": had_ended and has_grown},
+            )
+
+
+def _save_header(connection: Connection, fields: dict[str, Any]) -> bool:
+    """The furthest chunk describes the recording. Returns whether this is it."""
+    saved = connection.execute(
+        """
+        INSERT INTO recordings AS r (recording_id, patient, bed, station, is_stand_in, is_time_guessed,
+            is_history, is_simulated, warnings, end_sample, recorded_at, station_time_s)
+        VALUES (%(recording_id)s, %(patient)s, %(bed)s, %(station)s, %(is_stand_in)s, %(is_time_guessed)s,
+            %(is_history)s, %(is_simulated)s, %(warnings)s, %(end_sample)s, %(recorded_at)s,
+            %(station_time_s)s)
+        ON CONFLICT (hospital_id, recording_id) DO UPDATE SET
+            bed = excluded.bed, station = excluded.station, is_history = excluded.is_history,
+            is_time_guessed = excluded.is_time_guessed, warnings = excluded.warnings,
+            is_simulated = r.is_simulated OR excluded.is_simulated, end_sample = excluded.end_sample,
+            recorded_at = excluded.recorded_at, station_time_s = excluded.station_time_s, changed_at = now()
+        WHERE (excluded.end_sample, %(is_last)s) > (r.end_sample, r.has_ended)
+        """,
+        fields,
+    ).rowcount
+    connection.execute(
+        """
+        UPDATE recordings SET began_at = %(recorded_at)s - make_interval(secs => %(duration_s)s),
+            station_began_s = %(station_time_s)s::float - %(duration_s)s, timed_by_sample = %(end_sample)s
+        WHERE recording_id = %(recording_id)s AND NOT %(is_time_guessed)s
+            AND coalesce(%(end_sample)s < timed_by_sample, true)
+        """,
+        fields,
+    )
+    return saved > 0
+
+
+def _mark_received(connection: Connection, fields: dict[str, Any]) -> bool:
+    """Returns whether the chunk brought anything new."""
+    marked = connection.execute(
+        """
+        UPDATE recordings SET received = received + arrived, changed_at = now(),
+            quiet = quiet - (arrived - silent) + (silent - received),
+            closed_at_sample = greatest(closed_at_sample, closes_at)
+        FROM (SELECT int4multirange(int4range(%(first_sample)s, %(end_sample)s)) AS arrived,
+            %(quiet)s::int4multirange AS silent,
+            CASE WHEN %(is_last)s THEN %(end_sample)s END AS closes_at) chunk
+        WHERE recording_id = %(recording_id)s
+            AND (%(samples_changed)s OR NOT received @> arrived OR closes_at > coalesce(closed_at_sample, -1))
+        """,
+        fields,
+    )
+    return marked.rowcount > 0
+
+
+def _quiet_runs(chunk: Chunk) -> str:
+    """Where it has no fetal heart rate, as a multirange. Short runs are left out, so that it stays small."""
+    starts, ends = runs(np.asarray(np.isnan(chunk.samples[_FETAL_ROWS]).all(axis=0)))
+    is_kept = ends - starts >= min(_SHORTEST_QUIET_SAMPLES, chunk.samples.shape[1])
+    first = chunk.header.first_sample
+    spans = zip(first + starts[is_kept], first + ends[is_kept], strict=True)
+    return "{" + ",".join(f"[{start},{end})" for start, end in spans) + "}"
+
+
+def lock_labours(connection: Connection, *, is_changing: bool) -> None:
+    """Until the transaction ends, nobody else joins or splits the hospital's labours."""
+    lock = "pg_advisory_xact_lock" if is_changing else "pg_advisory_xact_lock_shared"
+    connection.execute(f"SELECT {lock}(hashtextextended(current_user || ' labours', 0))")
 
 
 def lock_archive(connection: Connection, recording_id: str) -> None:
@@ -132,8 +211,21 @@ def mark_archived(connection: Connection, state: RecordingState, *, was_written:
     )
 
 
+def retire(connection: Connection, recording_id: str) -> bool:
+    """Notes that a row which is no longer a labour needs no more work. False if that was known."""
+    retired = connection.execute(
+        """
+        UPDATE recordings r SET archived_revision = revision, assessed_revision = revision
+        WHERE recording_id = %s AND least(archived_revision, assessed_revision) < revision
+            AND NOT EXISTS (SELECT FROM parts WHERE labour_id = r.recording_id)
+        """,
+        [recording_id],
+    )
+    return retired.rowcount > 0
+
+
 def list_out_of_date(connection: Connection, limit: int) -> list[str]:
-    """Recordings whose archive or assessment is out of date. In random order, so none blocks the rest."""
+    """Labours whose archive or assessment is out of date. In random order, so none blocks the rest."""
     rows = connection.execute(
         "SELECT recording_id FROM recordings"
         " WHERE archived_revision < revision OR assessed_revision < revision ORDER BY random() LIMIT %s",
@@ -144,18 +236,14 @@ def list_out_of_date(connection: Connection, limit: int) -> list[str]:
 
 def close_abandoned(connection: Connection, idle_s: float) -> None:
     """End the recordings whose agent never said that they had ended."""
-    connection.execute(
-        "UPDATE recordings SET closed_at_sample = end_sample, revision = revision + 1"
-        " WHERE NOT has_ended AND changed_at < now() - make_interval(secs => %s)",
-        [idle_s],
-    )
-
-
-def list_patient_recordings(connection: Connection, patient: str) -> list[str]:
-    rows = connection.execute("SELECT recording_id FROM recordings WHERE patient = %s ORDER BY 1", [patient])
-    return [row["recording_id"] for row in rows]
-
-
-def delete_patient(connection: Connection, patient: str) -> None:
-    """Deleting this row also deletes all her other rows."""
-    connection.execute("DELETE FROM patients WHERE pseudonym = %s", [patient])
+    with connection.transaction():
+        closed = connection.execute(
+            "UPDATE recordings SET closed_at_sample = end_sample"
+            " WHERE NOT has_ended AND changed_at < now() - make_interval(secs => %s) RETURNING recording_id",
+            [idle_s],
+        )
+        connection.execute(
+            "UPDATE recordings SET revision = revision + 1 WHERE recording_id = ANY(ARRAY("
+            "SELECT labour_id FROM parts WHERE is_last AND end_sample IS NULL AND recording_id = ANY(%s)))",
+            [[row["recording_id"] for row in closed]],
+        )

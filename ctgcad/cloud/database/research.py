@@ -1,18 +1,30 @@
 """Which records the hospital's research manifest lists, and whether it must be written again."""
 
-from collections.abc import Sequence
+import hmac
+from collections.abc import Mapping
 
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.research.manifest import Entry
 
 
-def save_entries(connection: Connection, recording_id: str, entries: Sequence[Entry]) -> None:
-    """Replace a recording's entries, which are in order of fetus."""
-    connection.execute("DELETE FROM research_records WHERE recording_id = %s", [recording_id])
-    for fetus, entry in enumerate(entries, start=1):
+def research_id(connection: Connection, labour_id: str) -> str:
+    """Keyed by a secret of the hospital's, since every alert carries the labour's id."""
+    key = connection.execute("SELECT research_key FROM hospitals").fetchall()[0]["research_key"]
+    return "r" + hmac.digest(key, labour_id.encode(), "sha256").hex()[:20]
+
+
+def list_names(connection: Connection, labour_id: str) -> list[str]:
+    query = "SELECT entry->>'name' AS name FROM research_records WHERE recording_id = %s"
+    return [row["name"] for row in connection.execute(query, [labour_id])]
+
+
+def save_entries(connection: Connection, labour_id: str, entries: Mapping[int, Entry]) -> None:
+    """Replace a labour's entries, which are by fetus."""
+    connection.execute("DELETE FROM research_records WHERE recording_id = %s", [labour_id])
+    for fetus, entry in entries.items():
         connection.execute(
             "INSERT INTO research_records (recording_id, fetus, entry) VALUES (%s, %s, %s)",
-            [recording_id, fetus, entry.model_dump_json()],
+            [labour_id, fetus, entry.model_dump_json()],
         )
     mark_manifest_stale(connection)
 
@@ -39,7 +51,7 @@ def load_entries(connection: Connection) -> list[Entry]:
     rows = connection.execute(
         """
         SELECT entry, CASE WHEN count(*) OVER woman > 1 THEN min(entry->>'name') OVER woman END AS group
-        FROM research_records JOIN recordings USING (hospital_id, recording_id)
+        FROM research_records JOIN labours USING (hospital_id, recording_id)
         WINDOW woman AS (PARTITION BY patient)
         """
     )

@@ -38,7 +38,7 @@ class _SilentBed:
 def update_silence_alerts(connection: Connection) -> None:
     with connection.transaction():
         connection.execute("SELECT pg_advisory_xact_lock(hashtextextended(current_user || ' silence', 0))")
-        _clear_resumed(connection)
+        clear_resumed(connection)
         beds = _list_silent_beds(connection)
         if connection.execute("SELECT FROM agents WHERE heard_at < now() - %(agent)s", _LIMITS).rowcount:
             _alert_for_agent(connection, [bed for bed in beds if bed.danger])
@@ -48,7 +48,7 @@ def update_silence_alerts(connection: Connection) -> None:
                 _alert_for_bed(connection, bed)
 
 
-def _clear_resumed(connection: Connection) -> None:
+def clear_resumed(connection: Connection) -> None:
     connection.execute(
         """
         UPDATE alerts SET cleared_at = now() WHERE kind = 'agent_silent' AND cleared_at IS NULL
@@ -59,7 +59,7 @@ def _clear_resumed(connection: Connection) -> None:
     # An urgent one stays when its recording ends, until it is acknowledged.
     connection.execute(
         """
-        UPDATE alerts a SET cleared_at = now() FROM recordings r
+        UPDATE alerts a SET cleared_at = now() FROM labours r
         WHERE a.kind = 'bed_silent' AND a.cleared_at IS NULL AND r.recording_id = a.recording_id
             AND (r.has_ended AND a.priority <> 'urgent'
                 OR r.recorded_at > greatest(now() - %(bed)s, a.raised_at - %(danger)s))
@@ -79,7 +79,7 @@ def _list_silent_beds(connection: Connection) -> list[_SilentBed]:
             (SELECT text FROM alerts a WHERE a.recording_id = r.recording_id AND cleared_at IS NULL
                 AND priority = 'urgent' AND kind <> 'bed_silent'
                 ORDER BY raised_at DESC LIMIT 1) AS urgent_text
-        FROM recordings r
+        FROM labours r
         WHERE NOT has_ended AND NOT is_history AND recorded_at BETWEEN now() - %(live)s AND now() - %(danger)s
         ORDER BY length(bed), bed
         """,

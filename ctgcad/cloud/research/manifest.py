@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError
 
 from ctgcad.clinical import ClinicalContext, Outcome
+from ctgcad.cloud.facts import BirthMode
 from ctgcad.errors import CtgError, describe_invalid
 
 RECORD_NAME_PATTERN = r"r[0-9a-f]{20}_[1-9]"
@@ -27,7 +28,7 @@ class FileDigest(_FrozenModel):
 
 
 class Entry(_FrozenModel):
-    """One fetus of one recording."""
+    """One fetus of one labour."""
 
     name: Annotated[str, StringConstraints(pattern=f"^{RECORD_NAME_PATTERN}$")]
     hospital: str
@@ -38,6 +39,10 @@ class Entry(_FrozenModel):
     cleaning_version: int
     context: ClinicalContext
     outcome: Outcome | None
+    birth_s: float | None = None
+    """The time of birth, counted from the first sample. The record never goes on after it."""
+    birth_mode: BirthMode | None = None
+    is_simulated: bool = False
     files: dict[Literal["hea", "dat"], FileDigest]
 
 

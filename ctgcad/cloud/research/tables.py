@@ -32,6 +32,9 @@ _ENTRY_COLUMNS = [
     ("duration_s", pa.float64()),
     ("usable_fraction", pa.float64()),
     ("cleaning_version", pa.int64()),
+    ("birth_s", pa.float64()),
+    ("birth_mode", pa.string()),
+    ("is_simulated", pa.bool_()),
 ]
 _ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 

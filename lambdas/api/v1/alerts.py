@@ -7,7 +7,7 @@ from uuid import UUID
 from pydantic import StringConstraints
 
 from ctgcad.alerting import Priority
-from ctgcad.cloud.database import browsing
+from ctgcad.cloud.database import browsing, parts
 from ctgcad.cloud.fields import Pseudonym
 from ctgcad.report.view import View
 from lambdas.api.calls import Call, RequestModel
@@ -32,6 +32,10 @@ class Alert(View):
     recording_id: str | None
     fetus: int | None
     bed: str | None
+    """While it is open, it follows her from bed to bed."""
+    moved_from_bed: str | None
+    station: str | None
+    """Given only where another station has the same bed label."""
     text: str
     is_simulated: bool
     raised_at: datetime
@@ -68,11 +72,12 @@ class Acknowledgement(RequestModel):
 
 def list_alerts(call: Call, query: AlertsQuery) -> AlertPage:
     """The hospital's alerts, the latest first."""
+    labour_id = query.recording_id and parts.find_labour_id(call.connection, query.recording_id)
     rows = browsing.list_alerts(
         call.connection,
         is_open=query.is_open,
         priority=query.priority,
-        recording_id=query.recording_id,
+        recording_id=labour_id or query.recording_id,
         before=query.before,
         limit=query.limit + 1,
     )

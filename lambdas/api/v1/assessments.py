@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ctgcad.assessment import Assessment
 from ctgcad.cloud.database import browsing
+from ctgcad.cloud.database.assessments import decode_assessment
 from ctgcad.fhir import FHIR_CONTENT_TYPE, to_bundle
 from ctgcad.report.view import TrendPoint, View, trend_step_s
 from lambdas.api.calls import Call
@@ -58,8 +59,9 @@ def get_fhir(call: Call, query: AssessmentsQuery) -> Response:
 
 def get_trend(call: Call, query: OneRecording) -> Trend:
     """Category and risk through the labour: each minute, or about 240 points in a long one."""
-    duration_s = find_recording(call, query.recording_id).duration_s
-    ends_s = {query.recording_id: duration_s}
+    found = find_recording(call, query.recording_id)
+    duration_s = found.duration_s
+    ends_s = {found.recording_id: duration_s}
     rows = browsing.load_trends(call.connection, ends_s, duration_s, trend_step_s(duration_s))
     return Trend(points=[TrendPoint.model_validate(row) for row in rows])
 
@@ -70,7 +72,7 @@ def from_rows(recording: Recording, rows: list[browsing.Row]) -> Assessments:
     first = rows[0]
     is_monitored = not recording.has_ended and not recording.is_history
     return Assessments(
-        assessments=[Assessment.model_validate_json(row["body"]) for row in rows],
+        assessments=[decode_assessment(row["body"], row["shift_s"]) for row in rows],
         recorded_at=first["recorded_at"],
         age_s=first["age_s"],
         is_current=is_monitored and first["age_s"] <= CURRENT_FOR_S,

@@ -8,10 +8,10 @@ from typing import Literal, TypeAlias, get_args
 
 from ctgcad.alerting import PRIORITIES, Priority, danger_last_seen
 from ctgcad.assessment import NOTICE, Assessment, Figo, Guideline, MaskedSpan, Risk
-from ctgcad.cloud.database import Connection, browsing
+from ctgcad.cloud.database import Connection, agents, browsing
 from ctgcad.cloud.database.browsing import Row
+from ctgcad.cloud.database.parts import load_labour_samples
 from ctgcad.cloud.database.silence import AGENT_SILENT_AFTER
-from ctgcad.cloud.database.traces import load_samples
 from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ
 from ctgcad.report.view import Series, TrendPoint, View, series_if_any
 from lambdas.api.calls import Call
@@ -23,6 +23,7 @@ Concern: TypeAlias = Literal[
     "pathological", "high_risk", "unmonitored", "suspicious", "starting", "normal", "ended"
 ]
 """From the most urgent to the least."""
+Doubt: TypeAlias = Literal["label_shared", "in_two_beds", "admission_differs"]
 
 _STRIP_S = 30 * 60
 _RATE_EVERY_SAMPLES = 2 * SAMPLE_RATE_HZ
@@ -57,6 +58,9 @@ class Bed(View):
     `unmonitored`: the recording is open, but its trace is unreadable or has no current assessment."""
     priority: Priority | None
     """Of its most pressing open alert."""
+    doubts: list[Doubt]
+    """Why this may not be the woman that staff expect. `label_shared`: another open trace has this label.
+    `in_two_beds`: another open trace has her identifier. `admission_differs`: it names another patient."""
     is_current: bool
     """When false, `fetuses` is the last known state, and may no longer be true."""
     assessment_age_s: float | None
@@ -74,6 +78,8 @@ class Agent(View):
     silent_for_s: float
     backlog_records: int
     unreadable_files: int
+    clock_errors: list[str]
+    """A sentence for each clock that is wrong. The times in this API are already corrected."""
 
 
 class Ward(View):
@@ -94,33 +100,45 @@ def list_beds(call: Call) -> Ward:
     connection = call.connection
     alerts = [Alert.model_validate(row) for row in browsing.list_alerts(connection, is_open=True)]
     unseen = {alert.recording_id for alert in alerts if alert.acknowledged_at is None}
-    recordings = [
-        Recording.model_validate(row)
+    # An open labour is never left out, however long it has been silent.
+    rows = [
+        row
         for row in browsing.list_on_ward(connection)
-        if not _has_left_its_bed(row) or row["recording_id"] in unseen
+        if not (row["has_ended"] and row["is_replaced"]) or row["recording_id"] in unseen
     ]
+    recordings = [Recording.model_validate(row) for row in rows]
     ends_s = {recording.recording_id: recording.duration_s for recording in recordings}
     latest = _by_recording(browsing.load_latest_assessments(connection, list(ends_s)))
     trends = _by_recording(browsing.load_trends(connection, ends_s, _TREND_S, _TREND_STEP_S))
     beds = [
-        _bed(connection, recording, latest[recording.recording_id], trends[recording.recording_id], alerts)
-        for recording in recordings
+        _bed(connection, recording, latest[key], trends[key], alerts, _doubts(row, rows))
+        for key, recording, row in zip(ends_s, recordings, rows, strict=True)
     ]
-    agent = browsing.load_agent(connection)
     return Ward(
         now=datetime.now(UTC),
         current_for_s=assessments.CURRENT_FOR_S,
-        agent=Agent(**agent, is_silent=agent["silent_for_s"] > AGENT_SILENT_AFTER.total_seconds())
-        if agent
-        else None,
+        agent=_agent(connection),
         beds=sorted(beds, key=_sort_key),
         alerts=alerts,
     )
 
 
-def _has_left_its_bed(row: Row) -> bool:
-    """Two recordings that are both live under one label are both shown."""
-    return bool(row["is_replaced"] and (row["has_ended"] or row["data_age_s"] > assessments.CURRENT_FOR_S))
+def _agent(connection: Connection) -> Agent | None:
+    row = browsing.load_agent(connection)
+    if row is None:
+        return None
+    is_silent = row["silent_for_s"] > AGENT_SILENT_AFTER.total_seconds()
+    return Agent(**row, is_silent=is_silent, clock_errors=agents.describe_clock_errors(connection))
+
+
+def _doubts(row: Row, ward: Sequence[Row]) -> list[Doubt]:
+    others = [each for each in ward if each is not row and not each["has_ended"]]
+    found: dict[Doubt, bool] = {
+        "label_shared": row["bed"] is not None and any(each["bed"] == row["bed"] for each in others),
+        "in_two_beds": any(each["patient"] == row["patient"] for each in others),
+        "admission_differs": row["is_disputed"],
+    }
+    return [] if row["has_ended"] else [doubt for doubt, holds in found.items() if holds]
 
 
 def _by_recording(rows: Iterable[Row]) -> dict[str, list[Row]]:
@@ -131,19 +149,25 @@ def _by_recording(rows: Iterable[Row]) -> dict[str, list[Row]]:
 
 
 def _bed(
-    connection: Connection, recording: Recording, latest: list[Row], trend: list[Row], alerts: Sequence[Alert]
+    connection: Connection,
+    recording: Recording,
+    latest: list[Row],
+    trend: list[Row],
+    alerts: Sequence[Alert],
+    doubts: list[Doubt],
 ) -> Bed:
     found = assessments.from_rows(recording, latest)
     end = round(recording.duration_s * SAMPLE_RATE_HZ)
     # On a fixed grid, so that the same samples are picked each time and the line does not flicker.
     first = max(end - _STRIP_S * SAMPLE_RATE_HZ, 0) // _UC_EVERY_SAMPLES * _UC_EVERY_SAMPLES
     start_s = first / SAMPLE_RATE_HZ
-    channels = zip(CHANNELS, load_samples(connection, recording.recording_id, first, end), strict=True)
+    channels = zip(CHANNELS, load_labour_samples(connection, recording.recording_id, first, end), strict=True)
     own_alerts = [alert for alert in alerts if alert.recording_id == recording.recording_id]
     return Bed(
         recording=recording,
         concern=_concern(recording, found, own_alerts),
         priority=min((alert.priority for alert in own_alerts), key=PRIORITIES.index, default=None),
+        doubts=doubts,
         is_current=found.is_current,
         assessment_age_s=found.age_s,
         fetuses=[_fetus_state(assessment, start_s) for assessment in found.assessments],
@@ -174,7 +198,7 @@ def _fetus_state(assessment: Assessment, strip_start_s: float) -> FetusState:
 
 def _concern(recording: Recording, found: assessments.Assessments, alerts: Sequence[Alert]) -> Concern:
     """Losing the signal or the link never moves a bed down."""
-    if recording.has_ended:
+    if recording.has_ended or recording.is_history:
         return "ended"
     categories = {assessment.figo.category for assessment in found.assessments}
     categories |= {each.guideline.severity for each in found.assessments if each.guideline}

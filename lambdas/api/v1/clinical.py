@@ -1,10 +1,12 @@
 """Entry of clinical context and birth outcomes. After a change, the recording is processed again."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from ctgcad.clinical import ClinicalContext, Outcome
-from ctgcad.cloud.database import browsing, clinical
+from ctgcad.cloud.database import browsing, clinical, parts
+from ctgcad.cloud.database.clinical import BirthDetails
+from ctgcad.cloud.facts import BirthMode
 from ctgcad.errors import CtgError
 from ctgcad.report.view import View
 from lambdas.api.calls import Call
@@ -14,6 +16,16 @@ from lambdas.api.v1.recordings import Fetus, OneRecording, Recording, find_recor
 
 # Monitoring in one pregnancy spans less than this, and the next pregnancy's begins later.
 _ONE_PREGNANCY = timedelta(days=150)
+_CLOCK_TOLERANCE = timedelta(minutes=10)
+
+
+class UnassignedBaby(View):
+    """A twin that the hospital's systems reported. Give a fetus this `birth_order` to say which it was."""
+
+    birth_order: int
+    born_at: datetime | None
+    mode: BirthMode | None
+    outcome: Outcome
 
 
 class RecordingDetails(View):
@@ -22,6 +34,9 @@ class RecordingDetails(View):
     context: ClinicalContext
     outcomes: dict[int, Outcome]
     """By fetus."""
+    births: dict[int, BirthDetails]
+    """By fetus."""
+    unassigned_babies: list[UnassignedBaby]
 
 
 class ImportedRow(View):
@@ -42,10 +57,14 @@ class OneFetus(OneRecording):
 
 def get_recording(call: Call, query: OneRecording) -> RecordingDetails:
     """One recording, with its clinical context and birth outcomes."""
+    found = find_recording(call, query.recording_id)
+    babies = clinical.load_babies(call.connection, found.recording_id)
     return RecordingDetails(
-        recording=find_recording(call, query.recording_id),
-        context=clinical.load_context(call.connection, query.recording_id),
-        outcomes=clinical.load_outcomes(call.connection, query.recording_id),
+        recording=found,
+        context=clinical.load_context(call.connection, found.recording_id),
+        outcomes=babies.outcomes,
+        births=babies.births,
+        unassigned_babies=[UnassignedBaby.model_validate(baby.model_dump()) for baby in babies.unassigned],
     )
 
 
@@ -57,12 +76,34 @@ def put_context(call: Call, query: OneRecording, body: ClinicalContext) -> Recor
 
 def put_outcome(call: Call, query: OneFetus, body: Outcome) -> RecordingDetails:
     """Replace one baby's cord gases and Apgar scores. They go to the archive, never into an assessment."""
+    _save_outcome(call, _details_for(call, query), query.fetus, body)
+    return get_recording(call, query)
+
+
+def put_birth(call: Call, query: OneFetus, body: BirthDetails) -> RecordingDetails:
+    """Replace one baby's time and mode of birth. Research records count back from this time."""
+    details = _details_for(call, query)
+    labour = details.recording
+    began_at = labour.recorded_at - timedelta(seconds=labour.duration_s)
+    if body.born_at and body.born_at > datetime.now(UTC) + _CLOCK_TOLERANCE:
+        raise invalid("born_at: it is in the future")
+    if body.born_at and not labour.is_history and body.born_at < began_at - _CLOCK_TOLERANCE:
+        raise invalid("born_at: it is before the trace began")
+    others = [birth.birth_order for fetus, birth in details.births.items() if fetus != query.fetus]
+    if body.birth_order and body.birth_order in others:
+        raise invalid("birth_order: another fetus has it")
+    if body != details.births.get(query.fetus, BirthDetails()):
+        call.revised.add(labour.recording_id)
+        clinical.save_birth(call.connection, labour.recording_id, query.fetus, body)
+    return get_recording(call, query)
+
+
+def _details_for(call: Call, query: OneFetus) -> RecordingDetails:
     details = get_recording(call, query)
-    count = browsing.count_fetuses(call.connection, query.recording_id)
+    count = clinical.count_fetuses(call.connection, details.recording.recording_id)
     if count is not None and query.fetus > count:
         raise invalid(f"fetus: the recording shows only {count}")
-    _save_outcome(call, details, query.fetus, body)
-    return get_recording(call, query)
+    return details
 
 
 def import_outcomes(call: Call, body: bytes) -> Imported:
@@ -94,11 +135,12 @@ def import_outcomes(call: Call, body: bytes) -> Imported:
 
 def _recording_of(call: Call, birth: Birth) -> str:
     if birth.recording_id:
-        row = browsing.load_recording(call.connection, birth.recording_id)
+        labour_id = parts.find_labour_id(call.connection, birth.recording_id)
+        row = browsing.load_recording(call.connection, labour_id) if labour_id else None
         if row is None or birth.patient not in (None, row["patient"]):
             whose = "this patient" if birth.patient else "this hospital"
             raise CtgError(f"line {birth.line}, recording_id: {whose} has no such recording")
-        return birth.recording_id
+        return str(row["recording_id"])
     rows = browsing.list_recordings(call.connection, patient=birth.patient)
     if not rows:
         raise CtgError(f"line {birth.line}, patient: she has no recording here")
@@ -113,7 +155,7 @@ def _recording_of(call: Call, birth: Birth) -> str:
 
 
 def _fetus_of(call: Call, birth: Birth, recording_id: str) -> int:
-    count = browsing.count_fetuses(call.connection, recording_id)
+    count = clinical.count_fetuses(call.connection, recording_id)
     if count is not None and birth.fetus is None and count > 1 and birth.outcome:
         raise CtgError(f"line {birth.line}, fetus: the recording shows {count}; say which this is")
     if count is not None and birth.fetus is not None and birth.fetus > count:

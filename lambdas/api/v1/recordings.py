@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ctgcad.cloud.database import browsing
+from ctgcad.cloud.database import browsing, parts
 from ctgcad.cloud.fields import BED_PATTERN, Pseudonym
 from ctgcad.report.view import View
 from lambdas.api.calls import Call, RequestModel
@@ -15,11 +15,28 @@ from lambdas.api.v1.paging import PageQuery
 Fetus = Annotated[int, Field(ge=1, le=3)]
 
 
+class Part(View):
+    """The stretch of a labour that one recording gave."""
+
+    recording_id: str
+    bed: str | None
+    station: str | None
+    start_s: float
+    end_s: float
+
+
 class Recording(View):
+    """A woman's whole labour, from bed to bed. The id of any of its parts finds it."""
+
     recording_id: str
     patient: str
     """Her pseudonym, which `ctgcad agent pseudonym` gives inside the hospital."""
+    is_stand_in: bool
+    """Nobody has said who she is, so `patient` was made up."""
     bed: str | None
+    """Where she is now."""
+    station: str | None
+    parts: list[Part]
     is_history: bool
     """Back-loaded: never on the ward board, and never alerted on."""
     is_simulated: bool
@@ -50,7 +67,7 @@ class RecordingsQuery(PageQuery):
 
 
 def list_recordings(call: Call, query: RecordingsQuery) -> RecordingPage:
-    """The hospital's recordings, the latest first."""
+    """The hospital's labours, the latest first. `bed` is any bed that she was in."""
     rows = browsing.list_recordings(
         call.connection, patient=query.patient, bed=query.bed, before=query.before, limit=query.limit + 1
     )
@@ -62,7 +79,8 @@ def list_recordings(call: Call, query: RecordingsQuery) -> RecordingPage:
 
 def find_recording(call: Call, recording_id: str) -> Recording:
     """Another hospital's recording gives the same 404 as one that does not exist."""
-    row = browsing.load_recording(call.connection, recording_id)
+    labour_id = parts.find_labour_id(call.connection, recording_id)
+    row = browsing.load_recording(call.connection, labour_id) if labour_id else None
     if row is None:
         raise not_found("recording")
     return Recording.model_validate(row)

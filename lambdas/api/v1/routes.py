@@ -2,7 +2,7 @@
 
 from ctgcad.fhir import FHIR_CONTENT_TYPE
 from lambdas.api.calls import Route
-from lambdas.api.v1 import alerts, assessments, beds, clinical, recordings, traces
+from lambdas.api.v1 import alerts, assessments, beds, clinical, labours, recordings, traces
 
 _RECORDING = "/v1/recordings/{recording_id}"
 
@@ -17,6 +17,9 @@ ROUTES = (
     Route("GET", f"{_RECORDING}/fhir", assessments.get_fhir, gives=FHIR_CONTENT_TYPE),
     Route("PUT", f"{_RECORDING}/context", clinical.put_context, is_on_board=True),
     Route("PUT", f"{_RECORDING}/outcomes/{{fetus}}", clinical.put_outcome, is_on_board=True),
+    Route("PUT", f"{_RECORDING}/births/{{fetus}}", clinical.put_birth, is_on_board=True),
+    Route("POST", f"{_RECORDING}/move", labours.move_trace),
+    Route("POST", "/v1/labours/match", labours.match_births),
     Route("POST", "/v1/outcomes", clinical.import_outcomes, takes="text/csv"),
     Route("GET", "/v1/alerts", alerts.list_alerts, is_on_board=True),
     Route("POST", "/v1/alerts/{alert_id}/acknowledgement", alerts.acknowledge_alert, is_on_board=True),

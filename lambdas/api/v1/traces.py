@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ctgcad.cloud import object_keys
+from ctgcad.cloud.database.parts import load_labour_samples
 from ctgcad.cloud.database.recordings import load_memory
-from ctgcad.cloud.database.traces import load_samples
 from ctgcad.cloud.object_reading import get_if_present
 from ctgcad.interpretation import interpret
 from ctgcad.recording import ANALYSIS_WINDOW_S, MAX_DURATION_S, SAMPLE_RATE_HZ, Recording
@@ -51,17 +51,17 @@ def get_trace(call: Call, query: TraceQuery) -> Trace:
         read_end_s = min(end_s + _MARGIN_S, found.duration_s)
         read_start_s = max(min(start_s - _MARGIN_S, read_end_s - ANALYSIS_WINDOW_S), 0)
     first, end = int(read_start_s * SAMPLE_RATE_HZ), round(read_end_s * SAMPLE_RATE_HZ)
-    samples = load_samples(call.connection, query.recording_id, first, end)
-    memory = load_memory(call.connection, query.recording_id)
-    recording = Recording(query.recording_id, samples, first, memory=memory)
+    samples = load_labour_samples(call.connection, found.recording_id, first, end)
+    memory = load_memory(call.connection, found.recording_id)
+    recording = Recording(found.recording_id, samples, first, memory=memory)
     return trace_between(recording, interpret(recording), start_s, end_s)
 
 
 def get_scalogram(call: Call, query: ScalogramQuery) -> Response:
     """The archived scalogram. The headers X-Ctgcad-Start-S and X-Ctgcad-End-S give the time that it spans."""
-    find_recording(call, query.recording_id)
+    found = find_recording(call, query.recording_id)
     env = call.runtime.env
-    key = object_keys.image_key(env.hospital_id, query.recording_id, query.fetus)
+    key = object_keys.image_key(env.hospital_id, found.recording_id, query.fetus)
     image = get_if_present(call.runtime.s3, env.image_bucket, key)
     if image is None:
         raise RefusedError(404, "no_scalogram", "this fetus has no scalogram yet")

@@ -1,0 +1,1 @@
+"""From recordings and facts to labours: who, when, joining, and keeping the database in step."""
