@@ -11,7 +11,7 @@ from ctgcad.cloud.database import Connection, parts, traces
 from ctgcad.cloud.database.clinical import load_context
 from ctgcad.cloud.wire import Chunk
 from ctgcad.memory import Memory
-from ctgcad.recording import ANALYSIS_WINDOW_S, CHANNELS, SAMPLE_RATE_HZ, Recording
+from ctgcad.recording import ANALYSIS_WINDOW_S, CHANNELS, MAX_SAMPLES, SAMPLE_RATE_HZ, Recording
 from ctgcad.simulator import SIMULATED_WARNING
 from ctgcad.spans import runs
 
@@ -101,6 +101,10 @@ def apply_chunk(connection: Connection, chunk: Chunk) -> None:
     fields = chunk.header.model_dump() | {"end_sample": chunk.end_sample, "quiet": _quiet_runs(chunk)}
     # A clock that runs ahead must not keep an old trace looking current.
     fields["recorded_at"] = min(chunk.header.recorded_at, datetime.now(UTC))
+    # The inbox, and an agent of version 0.1, date history by whatever the file or its age says.
+    fields["is_time_guessed"] |= chunk.header.is_history and not chunk.header.is_clock_corrected
+    # The start is timed by the earliest chunk that was seen to grow, or else by the earliest.
+    fields["timing_rank"] = chunk.end_sample + chunk.header.is_history * (MAX_SAMPLES + 1)
     fields["duration_s"] = chunk.end_sample / SAMPLE_RATE_HZ
     with connection.transaction():
         lock_labours(connection, is_changing=False)
@@ -157,9 +161,9 @@ def _save_header(connection: Connection, fields: dict[str, Any]) -> bool:
     connection.execute(
         """
         UPDATE recordings SET began_at = %(recorded_at)s - make_interval(secs => %(duration_s)s),
-            station_began_s = %(station_time_s)s::float - %(duration_s)s, timed_by_sample = %(end_sample)s
+            station_began_s = %(station_time_s)s::float - %(duration_s)s, timing_rank = %(timing_rank)s
         WHERE recording_id = %(recording_id)s AND NOT %(is_time_guessed)s
-            AND coalesce(%(end_sample)s < timed_by_sample, true)
+            AND coalesce(%(timing_rank)s < timing_rank, true)
         """,
         fields,
     )

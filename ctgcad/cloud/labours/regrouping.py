@@ -149,11 +149,11 @@ def _list_possible_owners(connection: Connection, recording_ids: Collection[str]
 
 
 def _load_sources(connection: Connection, patients: Collection[str]) -> dict[str, Source]:
-    # History that names no station was dated by its upload, or by an agent of version 0.1.
+    # The functions of version 0.1 stored no start, and their history may be dated by its upload.
     rows = connection.cursor(row_factory=class_row(Source)).execute(
         f"""
         SELECT recording_id, patient, is_stand_in, station, is_history, is_simulated, has_ended, end_sample,
-            is_time_guessed OR is_history AND station IS NULL AS is_time_guessed,
+            is_time_guessed OR is_history AND began_at IS NULL AS is_time_guessed,
             coalesce(began_at, recorded_at - make_interval(secs => end_sample / {SAMPLE_RATE_HZ}.0))
                 AS began_at,
             recorded_at, station_began_s, station_time_s,

@@ -10,10 +10,10 @@ ALTER TABLE recordings
     ADD COLUMN quiet int4multirange NOT NULL DEFAULT '{}',
     -- The station's clock at end_sample.
     ADD COLUMN station_time_s double precision,
-    -- Both clocks at sample 0, by the earliest chunk, which ends at timed_by_sample.
+    -- Both clocks at sample 0, by the chunk of the lowest rank.
     ADD COLUMN began_at timestamptz,
     ADD COLUMN station_began_s double precision,
-    ADD COLUMN timed_by_sample integer,
+    ADD COLUMN timing_rank integer,
     -- Set in a row with no samples, which stands for a labour that begins inside another recording.
     ADD COLUMN cut_from text,
     ADD COLUMN cut_at_sample integer,
