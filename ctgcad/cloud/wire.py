@@ -76,8 +76,8 @@ class ChunkHeader(Travelling):
     """`patient` was made up for this recording, since nothing says who she is."""
     is_clock_corrected: bool = False
     """`recorded_at` is already by the server's clock."""
-    is_time_guessed: bool = False
-    """Only a file's age gives `recorded_at`, so the recording is never joined to another."""
+    is_time_guessed: bool | None = None
+    """`recorded_at` cannot be trusted, so the recording is never joined. None means so for history."""
     station_time_s: float | None = Field(default=None, gt=-1e12, lt=1e12)
     """The station's clock at the chunk's end, from any origin that is fixed for the station.
 

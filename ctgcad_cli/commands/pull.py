@@ -66,6 +66,8 @@ def pull(
         if parquet:
             task = progress.add_task("Parquet", total=None)
             write_tables(destination, pulled.manifest, show)
+    if simulated_count := sum(entry.is_simulated for entry in pulled.manifest.records):
+        print_warning(f"{simulated_count} of these records are simulated, and say nothing about real births")
     print(
         f"{destination}: {len(pulled.manifest.records)} of the archive's {pulled.offered_count} records; "
         f"fetched {pulled.fetched_file_count} files, removed {pulled.removed_record_count} records; "

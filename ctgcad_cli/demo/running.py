@@ -35,7 +35,7 @@ def run_demo(paths: Sequence[Path], speed: float, port: int | None, *, exit_when
             return EXIT_BAD_INPUT
         with loopback.listen_preferring(_USUAL_PORT) if port is None else loopback.listen(port) as listener:
             _say(f"{NOTICE}\nStarting moto, PostgreSQL and the endpoint, and synthesizing the stacks...")
-            with LocalPlatform(listener, skip_batching_windows=speed == 0) as platform:
+            with LocalPlatform(listener, skip_batching_windows=speed == 0, shares_simulated=True) as platform:
                 is_complete = _play(platform, chain([first], labours), paths, speed, exit_when_done)
     except PlatformError as error:
         print_error(str(error))

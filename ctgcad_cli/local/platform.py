@@ -49,8 +49,13 @@ class LocalPlatform:
         retry_after_s: float | None = None,
         skip_batching_windows: bool = False,
         handlers_per_queue: int = 1,
+        shares_simulated: bool = False,
     ) -> None:
-        """The boards and APIs are served on `listener`, or else on any free port."""
+        """The boards and APIs are served on `listener`, or else on any free port.
+
+        `shares_simulated` lets simulated labours into the research archive, which no deployment does.
+        """
+        self._shares_simulated = shares_simulated
         self._listener = listener
         self._pacing = Pacing(retry_after_s, skip_batching_windows)
         self._handlers_per_queue = handlers_per_queue
@@ -140,7 +145,9 @@ class LocalPlatform:
 
         provisioner.create(self.templates)
         log = FunctionLog(self.log_path)
-        self.functions = load_functions(self.templates, self.account, self.postgres.host, log)
+        self.functions = load_functions(
+            self.templates, self.account, self.postgres.host, log, shares_simulated=self._shares_simulated
+        )
         run_migrations(self.templates, self.functions)
         for parameter in hospital_parameters(self.templates):
             self._admit(HospitalResources.model_validate_json(parameter.properties["Value"]))

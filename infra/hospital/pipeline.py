@@ -61,6 +61,7 @@ class Pipeline(Construct):
             "ENDPOINT_NAME": endpoint.endpoint_name,
             "GUIDELINE": data.hospital.guideline,
             "SHARE_FOR_RESEARCH": str(data.hospital.share_for_research).lower(),
+            "SHARE_SIMULATED": "false",
         }
         self.functions: dict[str, lambda_.Function] = {}
         may, size = FunctionPermissions(data, storage, database), data.hospital.sizes
@@ -70,7 +71,7 @@ class Pipeline(Construct):
             "denoise",
             size.denoise_concurrency,
             may.denoise(),
-            "RAW_BUCKET CLEAN_BUCKET IMAGE_BUCKET ASSESS_QUEUE_URL SHARE_FOR_RESEARCH",
+            "RAW_BUCKET CLEAN_BUCKET IMAGE_BUCKET ASSESS_QUEUE_URL SHARE_FOR_RESEARCH SHARE_SIMULATED",
         )
         assessing: list[Permission | iam.PolicyStatement] = [*may.assess(), endpoint.invoke_statement]
         self._add(
@@ -85,7 +86,12 @@ class Pipeline(Construct):
             may.watch(),
             "ALERT_TOPIC_ARN FEED_QUEUE_URL DENOISE_QUEUE_URL CLEAN_BUCKET SHARE_FOR_RESEARCH",
         )
-        self._add("erase", sizes.ERASE_CONCURRENCY, may.erase(), f"{intake} CLEAN_BUCKET IMAGE_BUCKET")
+        self._add(
+            "erase",
+            sizes.ERASE_CONCURRENCY,
+            may.erase(),
+            f"{intake} CLEAN_BUCKET IMAGE_BUCKET SHARE_SIMULATED",
+        )
         self._add("api", size.api_concurrency, may.api(), "DENOISE_QUEUE_URL IMAGE_BUCKET RAW_BUCKET")
 
         self._read_stream()

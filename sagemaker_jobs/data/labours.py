@@ -79,6 +79,8 @@ def load_labours(folder: Path, progress: Progress = silently) -> Labours:
         # Twins' records differ only in the fetus number at the end of their names.
         women = {entry.name: entry.group or entry.name.rpartition("_")[0] for entry in manifest.records}
         labours = [replace(labour, group=women[labour.name]) for labour in labours]
+        if simulated_count := sum(entry.is_simulated for entry in manifest.records):
+            warnings.append(f"{simulated_count} of {len(paths)} records are simulated")
     if skipped:
         reasons = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
         warnings.append(f"skipped {skipped.total()} of {len(paths)} records: {reasons}")

@@ -5,13 +5,14 @@ import json
 import secrets
 import time
 from datetime import UTC, datetime
+from urllib.parse import parse_qsl
 
 import boto3
 
 from ctgcad.cloud import database, wire
 from ctgcad.cloud.database.assessments import load_current_assessments
 from ctgcad.cloud.deployment import HOSPITAL_PARAMETER_PATH, HospitalResources, database_login
-from lambdas import assess, convert, denoise, erase, watch
+from lambdas import api, assess, convert, denoise, erase, watch
 
 
 def pseudonym():
@@ -64,9 +65,9 @@ class Ward:
 
     def reconfigure(self, **changes):
         self.environment |= changes
-        self.convert, self.denoise, self.assess, self.watch, self.erase = (
+        self.convert, self.denoise, self.assess, self.watch, self.erase, self.api = (
             module.handler.bind(self.environment, self.session)
-            for module in (convert, denoise, assess, watch, erase)
+            for module in (convert, denoise, assess, watch, erase, api)
         )
 
     def publish_resources(self):
@@ -116,6 +117,21 @@ class Ward:
     def tick(self):
         self.watch({})
         self.settle()
+
+    def ask(self, method, target, body=None, status=200):
+        path, _, query = target.partition("?")
+        answer = self.api(
+            {
+                "httpMethod": method,
+                "path": path,
+                "queryStringParameters": dict(parse_qsl(query)),
+                "headers": {"Content-Type": "application/json"},
+                "body": body and json.dumps(body),
+                "requestContext": {"identity": {"userArn": "a clinical system"}},
+            }
+        )
+        assert answer["statusCode"] == status, answer["body"]
+        return json.loads(answer["body"])
 
     def take(self, queue):
         bodies, url = [], self.queues[queue]

@@ -154,6 +154,9 @@ class Upgrade:
         seen.before_rebuild = list_versions(cloud)
         cloud.ctgcad(TODAY, "rebuild", *_HOSPITAL, "--recording", self._id_of(DELIVERED))
         cloud.work()
+        cloud.run_schedules()
+        cloud.ctgcad(TODAY, "pull", self._archive)
+        seen.rebuilt_archive = read_folder(self._archive)
         seen.objects, seen.tables = read_buckets(cloud), read_tables(cloud)
         return seen
 

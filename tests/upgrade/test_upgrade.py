@@ -272,6 +272,10 @@ def test_erase_reaches_all_that_either_version_stored_and_nothing_else(released,
     # A research record is known only by what it holds.
     shared = [name for name, each in records_of(research.archive).items() if each["context"]["meconium"]]
     assert len(shared) == len(ERASED)
+    # The rebuilt one now has a keyed name too.
+    renamed = records_of(research.rebuilt_archive).keys() - records_of(research.archive).keys()
+    assert len(renamed) == 1
+    shared += renamed
     names = [*erased.patients, *(each["recording_id"] for each in recordings), *shared]
     theirs = objects_naming(research.objects, names)
     stores = ("inbox", "raw", "clean", "image", "quarantine")

@@ -23,12 +23,17 @@ from lambdas.api.v1 import traces
 from lambdas.api.v1.routes import ROUTES
 from tests.ward.hospital import CLINICAL_SYSTEM, labour, twins
 
+PATIENT = "a" * 32
+
 
 def every_call(recording_id, alert_id):
     """A valid request for each route."""
     bodies = {
         "put_context": {"parity": 1},
         "put_outcome": {"ph": 7.2},
+        "put_birth": {"mode": "caesarean"},
+        "move_trace": {"from_patient": PATIENT, "to_patient": "b" * 32, "reason": "ticket 3"},
+        "match_births": {"births": [{"patient": PATIENT, "at": "2024-01-01T00:00:00Z"}]},
         "acknowledge_alert": {},
         "import_outcomes": f"recording_id,ph\n{recording_id},7.3\n".encode(),
     }
@@ -40,7 +45,7 @@ def every_call(recording_id, alert_id):
 @pytest.fixture
 def alerted(hospital):
     """The ids of a recording with a bradycardia, and of its alert."""
-    recording_id = hospital.admit(labour("bradycardia", 36), has_images=True)
+    recording_id = hospital.admit(labour("bradycardia", 36), has_images=True, patient=PATIENT)
     (alert,) = (each for each in hospital.get("/v1/alerts")["alerts"] if each["kind"] == "pathological")
     return recording_id, alert["alert_id"]
 
@@ -72,7 +77,7 @@ def test_another_hospital_sees_and_changes_nothing(hospital, alerted, open_hospi
     other, before = open_hospital(), hospital.get(f"/v1/recordings/{alerted[0]}")
     for route, path, body, headers in every_call(*alerted):
         answer = other.call(route.method, path, body, headers=headers)
-        assert answer.status == (404 if "{" in route.path else 400 if body else 200), path
+        assert answer.status == (404 if "{" in route.path else 400 if isinstance(body, bytes) else 200), path
         assert not any(each.encode() in answer.body for each in alerted)
     assert (
         hospital.get(f"/v1/recordings/{alerted[0]}")["recording"]["revision"]

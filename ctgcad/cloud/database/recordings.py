@@ -101,8 +101,8 @@ def apply_chunk(connection: Connection, chunk: Chunk) -> None:
     fields = chunk.header.model_dump() | {"end_sample": chunk.end_sample, "quiet": _quiet_runs(chunk)}
     # A clock that runs ahead must not keep an old trace looking current.
     fields["recorded_at"] = min(chunk.header.recorded_at, datetime.now(UTC))
-    # The inbox, and an agent of version 0.1, date history by whatever the file or its age says.
-    fields["is_time_guessed"] |= chunk.header.is_history and not chunk.header.is_clock_corrected
+    if chunk.header.is_time_guessed is None:
+        fields["is_time_guessed"] = chunk.header.is_history
     # The start is timed by the earliest chunk that was seen to grow, or else by the earliest.
     fields["timing_rank"] = chunk.end_sample + chunk.header.is_history * (MAX_SAMPLES + 1)
     fields["duration_s"] = chunk.end_sample / SAMPLE_RATE_HZ

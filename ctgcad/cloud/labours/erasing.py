@@ -134,8 +134,8 @@ def delete_holdings(connection: Connection, holdings: Holdings, copies: list[lis
         [[*holdings.pseudonyms, *(row["patient"] for row in senders)]],
     )
     connection.execute(
-        "UPDATE recordings SET held_in = ARRAY(SELECT unnest(held_in) EXCEPT SELECT unnest(%(ids)s::text[]))"
-        " WHERE held_in && %(ids)s::text[]",
+        "UPDATE recordings r SET held_in = ARRAY(SELECT recording_id FROM recordings"
+        " WHERE recording_id = ANY(r.held_in)) WHERE held_in && %(labours)s::text[]",
         names,
     )
     # Their objects were deleted with hers, and are written again.

@@ -1,7 +1,7 @@
 // Alerts that wait for someone, and the record of those that were seen.
 import { fill, fillWhenChanged, html } from "../shared/dom.js";
 import { clockTime, inWords, simulatedTag, stateChip, stateLabel } from "../shared/words.js";
-import { bedName } from "./bed-card.js";
+import { bedName, placeName } from "./bed-card.js";
 import { byPriority, mostPressingFirst } from "./priorities.js";
 import { ask } from "./server.js";
 
@@ -19,8 +19,10 @@ function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
   };
   const button = html("button", { class: "button", click: acknowledge }, "Acknowledge");
   const place = alert.recording_id
-    ? html("a", { href: `#${alert.recording_id}` }, bedName(alert.bed))
-    : "Every bed";
+    ? html("a", { href: `#${alert.recording_id}` }, placeName(alert.bed, alert.station))
+    : alert.kind === "bed_clash"
+      ? "Ward"
+      : "Every bed";
   return html(
     "li",
     { class: "alert", "data-state": alert.priority },
@@ -32,6 +34,7 @@ function waitingAlert(alert, mayAcknowledge, onAcknowledged) {
         "p",
         {},
         html("b", {}, place),
+        alert.moved_from_bed && html("span", {}, `moved from ${bedName(alert.moved_from_bed)}`),
         html("span", {}, inWords(alert.kind), alert.replaces_alert_id && ", escalated"),
         html("time", {}, clockTime(alert.raised_at)),
         alert.is_simulated && simulatedTag(),

@@ -36,6 +36,29 @@ export function bedName(bed) {
   return number ? `Bed ${number[1]}` : bed;
 }
 
+const DOUBTS = {
+  label_shared: "Label used twice",
+  in_two_beds: "Same patient in two beds",
+  admission_differs: "Admission names another patient",
+};
+const MOVE_SHOWN_FOR_S = 1800;
+
+/** A bed's name, with its station where that is needed to tell it from another. */
+export function placeName(bed, station) {
+  return station ? `${bedName(bed)} (${station})` : bedName(bed);
+}
+
+function identityFlags({ doubts, recording }) {
+  const [before, latest] = recording.parts.length > 1 ? recording.parts.slice(-2) : [];
+  const hasMoved =
+    latest && before.bed !== latest.bed && recording.duration_s - latest.start_s < MOVE_SHOWN_FOR_S;
+  return [
+    doubts.includes("label_shared") && recording.station && html("span", { class: "flag" }, recording.station),
+    doubts.map((doubt) => stateChip("technical", DOUBTS[doubt] ?? inWords(doubt))),
+    hasMoved && html("span", { class: "flag" }, `From ${bedName(before.bed)}`),
+  ];
+}
+
 /** The strip is 1000 units high, and the heart rate has the upper 750. */
 function fhrY(bpm) {
   const belowTop = HIGHEST_DRAWN_BPM - clamp(bpm, LOWEST_DRAWN_BPM, HIGHEST_DRAWN_BPM);
@@ -196,6 +219,7 @@ function flags(bed, worst, alerts, state, isCurrent) {
   const isOutranked = headline(state, bed.priority) !== state;
   return [
     alertChips(alerts),
+    identityFlags(bed),
     isHigh && stateChip("high_risk"),
     advice && !isAdviceAlerted && stateChip("advisory", inWords(advice.code)),
     isCurrent &&
@@ -236,7 +260,7 @@ export class BedCard {
     const worst = ranked.find((fetus) => fetus.danger_last_seen) ?? ranked[0];
     let state = isCurrent ? readingState(worst) : "old";
     if (bed.concern === "starting" && dataAgeS <= currentForS) state = "starting";
-    if (recording.has_ended) state = "ended";
+    if (recording.has_ended || recording.is_history) state = "ended";
 
     const ageText = recording.has_ended ? `Ended ${age(dataAgeS)} ago` : `Data ${age(dataAgeS)} old`;
     fillWhenChanged(this.#age, ageText, () => ageText);

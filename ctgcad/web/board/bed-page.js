@@ -1,12 +1,26 @@
 // One bed, opened.
 import { fillWhenChanged, html } from "../shared/dom.js";
 import { LabourView } from "../shared/labour-view.js";
-import { age, duration, simulatedTag } from "../shared/words.js";
+import { age, clockTime, duration, simulatedTag } from "../shared/words.js";
 import { showAlertHistory } from "./alerts.js";
-import { bedName } from "./bed-card.js";
+import { bedName, placeName } from "./bed-card.js";
 import { showClinical } from "./clinical.js";
 import { alertChips } from "./priorities.js";
 import { ask, request, stopwatch } from "./server.js";
+
+/** Where each stretch of a labour was recorded, if it has more than one. */
+function showParts(element, { parts, recorded_at: recordedAt, duration_s: durationS }) {
+  const timeOf = (timeS) => clockTime(Date.parse(recordedAt) - 1000 * (durationS - timeS));
+  const lines = parts.map(
+    (part) => `${placeName(part.bed, part.station)}: ${timeOf(part.start_s)} to ${timeOf(part.end_s)}`,
+  );
+  element.hidden = parts.length < 2;
+  fillWhenChanged(element, lines, () => [
+    html("h2", {}, "Her beds"),
+    lines.map((line) => html("p", {}, line)),
+    html("p", { class: "fine-print" }, "Joined by her identifier. Time between two beds is a gap."),
+  ]);
+}
 
 export class BedPage {
   #path;
@@ -15,6 +29,7 @@ export class BedPage {
   #openAlerts = html("p", { class: "flags" });
   #status = html("p", { class: "bed-status" }, "Loading.");
   #alerts = html("section", { class: "panel facts", hidden: true });
+  #parts = html("section", { class: "panel facts", hidden: true });
   #clinical = html("section", { class: "panel facts" });
   #view;
   #latest = null;
@@ -31,6 +46,7 @@ export class BedPage {
       (startS, endS) => ask("GET", `${this.#path}/trace?start_s=${startS}&end_s=${endS}`),
       (fetus) => this.#loadScalogram(fetus),
       this.#alerts,
+      this.#parts,
       this.#clinical,
     );
     this.#view.element.hidden = true;
@@ -120,6 +136,7 @@ export class BedPage {
     const open = alerts.filter((alert) => !alert.cleared_at);
     fillWhenChanged(this.#openAlerts, open, () => alertChips(open));
     showAlertHistory(this.#alerts, alerts);
+    showParts(this.#parts, recording);
     const edit = this.#mayEdit ? { place, onSaved: () => this.refresh() } : null;
     showClinical(this.#clinical, details, Math.max(assessments.length, 1), edit);
   }

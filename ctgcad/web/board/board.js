@@ -25,6 +25,7 @@ function agentWarnings(agent) {
   return [
     agent.is_silent &&
       `Nothing has come from the hospital's monitors for ${duration(agent.silent_for_s)}. Call IT.`,
+    ...agent.clock_errors.map((text) => `${text} Times on this board are corrected. Call IT.`),
     unreadable > 0 &&
       `${unreadable} export ${unreadable === 1 ? "file" : "files"} cannot be read, so a bed may be missing here.`,
     backlog >= BACKLOG_WORTH_SHOWING &&

@@ -3,7 +3,7 @@ import { fill, fillWhenChanged, html } from "../shared/dom.js";
 import { ask } from "./server.js";
 
 const YES_OR_NO = { Yes: true, No: false };
-// Each is a name, a label, and either a number's step or the choices.
+// Each is a name, a label, and either a number's step, TIME or the choices.
 const CONTEXT = [
   ["gestational_weeks", "Gestation (weeks)", "any"],
   ["maternal_age_years", "Mother's age (years)", "any"],
@@ -27,16 +27,38 @@ const OUTCOME = [
   ["apgar_5min", "Apgar at 5 min", "1"],
 ];
 
-const isNumber = (kind) => typeof kind === "string";
-const wording = (kind, value) =>
-  isNumber(kind) ? value : Object.keys(kind).find((word) => kind[word] === value);
+const TIME = "datetime-local";
+const BIRTH = [
+  ["born_at", "Time of birth", TIME],
+  ["mode", "Mode", { Spontaneous: "spontaneous", Instrumental: "instrumental", Caesarean: "caesarean" }],
+];
+const BIRTH_ORDER = ["birth_order", "Order of birth", "1"];
+
+/** As a datetime-local input holds it: by this computer's zone, to the minute. */
+function localTime(time) {
+  const date = new Date(time);
+  return new Date(date - 60_000 * date.getTimezoneOffset()).toISOString().slice(0, 16);
+}
+
+function wording(kind, value) {
+  if (kind === TIME) return value && localTime(value).replace("T", " ");
+  return typeof kind === "string" ? value : Object.keys(kind).find((word) => kind[word] === value);
+}
+
+function typedValue(kind, text, before) {
+  if (kind === TIME) return before && localTime(before) === text ? before : new Date(text).toISOString();
+  return typeof kind === "string" ? Number(text) : kind[text];
+}
+
+function input(name, kind, value) {
+  if (kind === TIME) return html("input", { name, type: TIME, value: value && localTime(value) });
+  if (typeof kind === "string") return html("input", { name, type: "number", step: kind, value });
+  const option = (word) => html("option", { selected: word === wording(kind, value) }, word);
+  return html("select", { name }, html("option", { value: "" }, "Not known"), Object.keys(kind).map(option));
+}
 
 function control([name, label, kind], value) {
-  const option = (word) => html("option", { selected: word === wording(kind, value) }, word);
-  const input = isNumber(kind)
-    ? html("input", { name, type: "number", step: kind, value })
-    : html("select", { name }, html("option", { value: "" }, "Not known"), Object.keys(kind).map(option));
-  return html("label", {}, label, input);
+  return html("label", {}, label, input(name, kind, value));
 }
 
 function openForm({ title, fields, values, path }, place, onSaved) {
@@ -45,7 +67,7 @@ function openForm({ title, fields, values, path }, place, onSaved) {
     event.preventDefault();
     const typed = new FormData(event.target);
     const given = fields.filter(([name]) => typed.get(name) !== "");
-    const value = (name, kind) => (isNumber(kind) ? Number(typed.get(name)) : kind[typed.get(name)]);
+    const value = (name, kind) => typedValue(kind, typed.get(name), values[name]);
     try {
       await ask("PUT", path, Object.fromEntries(given.map(([name, , kind]) => [name, value(name, kind)])));
       dialog.close();
@@ -84,24 +106,41 @@ function openForm({ title, fields, values, path }, place, onSaved) {
 }
 
 /** `edit`, the bed's name and what to do after saving, is null for a shared display. */
-export function showClinical(element, { recording, context, outcomes }, fetusCount, edit) {
+export function showClinical(element, details, fetusCount, edit) {
+  const { recording, context, outcomes, births, unassigned_babies: unassigned } = details;
   const base = `data/recordings/${recording.recording_id}`;
-  const births = Array.from({ length: fetusCount }, (_, index) => ({
-    title: fetusCount > 1 ? `Birth outcome of fetus ${index + 1}` : "Birth outcome",
-    fields: OUTCOME,
-    values: outcomes[index + 1] ?? {},
-    path: `${base}/outcomes/${index + 1}`,
-  }));
+  const whose = (fetus) => (fetusCount > 1 ? ` of fetus ${fetus}` : "");
+  const ofFetus = (fetus) => [
+    {
+      title: `Time and mode of birth${whose(fetus)}`,
+      fields: fetusCount > 1 || unassigned.length > 0 || births[fetus]?.birth_order ? [...BIRTH, BIRTH_ORDER] : BIRTH,
+      values: births[fetus] ?? {},
+      path: `${base}/births/${fetus}`,
+    },
+    {
+      title: `Birth outcome${whose(fetus)}`,
+      fields: OUTCOME,
+      values: outcomes[fetus] ?? {},
+      path: `${base}/outcomes/${fetus}`,
+    },
+  ];
   const parts = [
     { title: "Clinical context", fields: CONTEXT, values: context, path: `${base}/context` },
-    ...births,
+    ...Array.from({ length: fetusCount }, (_, index) => ofFetus(index + 1)).flat(),
+    ...unassigned.map((baby) => ({
+      title: `Baby ${baby.birth_order} by order of birth, not yet matched to a fetus`,
+      fields: [...BIRTH, ...OUTCOME],
+      values: { ...baby, ...baby.outcome },
+    })),
   ];
   const describe = (part) => {
     const known = part.fields.filter(([name]) => part.values[name] != null);
     const facts = known.map(([name, label, kind]) => `${label}: ${wording(kind, part.values[name])}`);
     const about = { class: "link", "aria-label": `Edit ${part.title.toLowerCase()}` };
     const button =
-      edit && html("button", { ...about, click: () => openForm(part, edit.place, edit.onSaved) }, "Edit");
+      edit &&
+      part.path &&
+      html("button", { ...about, click: () => openForm(part, edit.place, edit.onSaved) }, "Edit");
     return [html("h2", {}, part.title, button), html("p", {}, facts.join(" · ") || "None entered.")];
   };
   fillWhenChanged(element, parts, () => parts.map(describe));

@@ -1,4 +1,4 @@
-"""The two AWS routes that moto cannot serve for us: Lambda's Invoke, and each agent's way to Kinesis.
+"""The two AWS routes that moto cannot serve for us: Lambda's Invoke, and each agent's way to AWS.
 
 An agent's calls come through here only so that they pass the account's interceptors, as a function's do.
 """
@@ -29,10 +29,11 @@ def agent_route(hospital_id: str) -> str:
 class Relay:
     def __init__(self, account: LocalAccount, functions: Sequence[Function]) -> None:
         self._functions = functions
-        self._kinesis = {
-            agent_route(hospital_id): account.session(AwsCaller("agent", hospital_id)).client("kinesis")
+        self._agents = {
+            agent_route(hospital_id): {"kinesis": session.client("kinesis"), "sqs": session.client("sqs")}
             for hospital_id in {function.caller.hospital_id for function in functions}
             if hospital_id
+            for session in [account.session(AwsCaller("agent", hospital_id))]
         }
 
     def __call__(self, request: Request) -> Response:
@@ -41,8 +42,9 @@ class Relay:
             return _error(403, "MissingAuthenticationTokenException", "Missing Authentication Token")
         if match := _INVOKE_ROUTE.fullmatch(request.path):
             return self._invoke(match[1], request.get_data())
-        if kinesis := self._kinesis.get(request.path.rstrip("/")):
-            return _pass_on(request, kinesis)
+        if clients := self._agents.get(request.path.rstrip("/")):
+            is_queue = request.headers["X-Amz-Target"].startswith("AmazonSQS.")
+            return _pass_on(request, clients["sqs" if is_queue else "kinesis"])
         return _error(404, "UnknownOperationException", "The local platform supports only Lambda's Invoke")
 
     def _invoke(self, name: str, payload: bytes) -> Response:
@@ -62,13 +64,13 @@ class Relay:
             return Response(json.dumps(failure), headers={"X-Amz-Function-Error": "Unhandled"})
 
 
-def _pass_on(request: Request, kinesis: Any) -> Response:
+def _pass_on(request: Request, client: Any) -> Response:
     operation = xform_name(request.headers["X-Amz-Target"].rpartition(".")[2])
     params = json.loads(request.get_data())
     for record in params.get("Records", []):
         record["Data"] = base64.b64decode(record["Data"])
     try:
-        answer = getattr(kinesis, operation)(**params)
+        answer = getattr(client, operation)(**params)
     except ClientError as error:
         status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 400)
         return _error(status, error.response["Error"]["Code"], error.response["Error"].get("Message", ""))

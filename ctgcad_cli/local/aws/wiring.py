@@ -17,10 +17,16 @@ _MIGRATE = "lambdas.migrate.handler"
 
 
 def load_functions(
-    templates: Templates, account: LocalAccount, database_host: str, log: FunctionLog
+    templates: Templates,
+    account: LocalAccount,
+    database_host: str,
+    log: FunctionLog,
+    *,
+    shares_simulated: bool = False,
 ) -> list[Function]:
     """Every hospital's functions, and the one that migrates the database."""
     overrides = {"DB_HOST": database_host, "DB_PORT": str(PORT), "DB_ROOT_CERTIFICATES": ""}
+    overrides["SHARE_SIMULATED"] = str(shares_simulated).lower()
     return [
         Function(resource, overrides, account, log)
         for resource in templates.of_type("AWS::Lambda::Function")
