@@ -4,8 +4,9 @@ import json
 from dataclasses import asdict
 
 from ctgcad.assessment import NOTICE
-from ctgcad.cloud.database import Connection, agents, notices
+from ctgcad.cloud.database import Connection, agents
 from ctgcad.cloud.database.alerts import Notification, claim_unpublished
+from ctgcad.cloud.labours import notices
 from lambdas.shared.runtime import DatabaseEnvironment, Runtime
 
 # The rest go with the next assessment.

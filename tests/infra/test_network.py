@@ -55,7 +55,7 @@ def test_a_hospital_reaches_its_own_endpoints_and_the_hubs_s3_and_nothing_else(t
         str(three.config.hub_range),
     )
     vpcs = {each.ref: each.properties["CidrBlock"] for each in three.templates.of_type("AWS::EC2::VPC")}
-    services = ("execute-api", "kinesis-streams", "rolesanywhere", "sagemaker.runtime")
+    services = ("execute-api", "kinesis-streams", "rolesanywhere", "sagemaker.runtime", "sqs")
     expected = [(hub, "s3", 443, "tcp"), (own, "dns", 53, "tcp"), (own, "dns", 53, "udp")]
     expected += [(own, service, 443, "tcp") for service in services]
     for server in three.account.premises(hospital_id):

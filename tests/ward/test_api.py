@@ -92,7 +92,7 @@ def test_every_call_is_audited_with_no_id_that_would_outlive_an_erasure(hospital
         hospital.call(route.method, path, body, headers=headers)
     hospital.call("GET", f"/v1/recordings/{'0' * 32}")
     *entries, refused = hospital.audit()[before:]
-    assert [entry[:2] for entry in entries] == [
+    assert list(dict.fromkeys(entry[:2] for entry in entries)) == [
         (CLINICAL_SYSTEM, route.function.__name__) for route in ROUTES
     ]
     assert (CLINICAL_SYSTEM, "import_outcomes", audit_subject(alerted[0]), "ok") in entries

@@ -121,7 +121,7 @@ def _move_assessments(connection: Connection, change: _Change, revision: int) ->
         connection.execute(
             """
             UPDATE assessments a SET recording_id = new_id, revision = %s + rank, duration_s = new_s,
-                shift_s = shift_s + new_s - old_s
+                shift_s = shift_s + new_s - old_s, body = replace(body::text, old_id, new_id)::json
             FROM unnest(%s::text[], %s::float[], %s::int[], %s::text[], %s::float[])
                 WITH ORDINALITY m (new_id, new_s, old_revision, old_id, old_s, rank)
             WHERE (a.recording_id, a.revision) = (old_id, old_revision)

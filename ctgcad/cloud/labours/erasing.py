@@ -91,7 +91,7 @@ def copy_as_recording(connection: Connection, part: Part) -> list[Chunk]:
         :32
     ]
     header = row | {"recording_id": copy_id, "patient": part.patient, "is_clock_corrected": True}
-    header["is_time_guessed"] |= row["is_history"] and row["began_at"] is None
+    header["is_time_guessed"] = row["is_time_guessed"] or (row["is_history"] and row["began_at"] is None)
     chunks = []
     for start in range(0, max(samples.shape[1], 1), MAX_CHUNK_SAMPLES):
         some = samples[:, start : start + MAX_CHUNK_SAMPLES]

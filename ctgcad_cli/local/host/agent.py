@@ -28,6 +28,7 @@ class AgentProcess(Process):
             stream=resources.stream_arn,
             region=REGION,
             endpoint_url=kinesis_url,
+            feed_queue_url=resources.feed_queue_url,
             state_folder=folder / "state",
             sources=[{"folder": self.exports, "path_pattern": PATH_PATTERN, "history": False}],
         )

@@ -110,7 +110,7 @@ CREATE TABLE births (
 );
 CALL confine_to_hospital('births', 'SELECT, INSERT, UPDATE, DELETE');
 
--- How far the assessed samples have since moved in their labour. The body stays as it was made.
+-- How far the assessed samples have since moved in their labour. The body keeps its own times.
 ALTER TABLE assessments ADD COLUMN shift_s double precision NOT NULL DEFAULT 0;
 
 ALTER TABLE alerts
