@@ -141,8 +141,8 @@ class ApplicationStack(PlatformStack):
 stream = "{self._data.stream_name}"
 region = "{self.region}"
 endpoint_url = "https://{dns_name(self._stream_endpoint)}"
-feed_queue_url = "{self._data.feed.queue_url}"
-feed_endpoint_url = "https://{dns_name(self._spoke.queue_endpoint)}"
+feed_queue_url = "https://sqs.{self.region}.amazonaws.com/{self.account}/{self._data.feed_name}"
+# To send alerts by HL7, set feed_endpoint_url to the spoke stack's output FeedEndpointUrl
 aws_profile = "ctgcad-agent"
 state_folder = "/var/lib/ctgcad-agent"
 

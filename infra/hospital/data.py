@@ -57,6 +57,7 @@ class DataStack(PlatformStack):
             self.stream, "The hospital's own key lets its use be audited and withdrawn.", "AwsSolutions-KDS3"
         )
         self.queues = {function: self._work_queue(function) for function in TIMEOUTS_S}
+        self.feed_name = f"ctgcad-feed-{hospital.id}"
         self.feed = self._feed()
         self.inbox = self._inbox()
         quarantine = new_bucket(self, "Quarantine", self.key, storage.access_logs, old_version_days=30)
@@ -89,7 +90,7 @@ class DataStack(PlatformStack):
         feed = sqs.Queue(
             self,
             "Feed",
-            queue_name=f"ctgcad-feed-{self.hospital.id}",
+            queue_name=self.feed_name,
             encryption_master_key=self.key,
             data_key_reuse=Duration.hours(1),
             enforce_ssl=True,

@@ -17,7 +17,7 @@ from infra.hub.network import DATABASE, POSTGRES_PORT, SERVICES
 from infra.hub.stacks import Hub
 from infra.hub.storage import StorageStack
 from infra.keys import new_log_group
-from infra.networks import HTTPS, IsolatedNetwork, peer, range_id
+from infra.networks import HTTPS, IsolatedNetwork, dns_name, peer, range_id
 from infra.permissions import Permission, hospital_role_path, hospital_roles
 from infra.stacks import PlatformStack
 
@@ -50,6 +50,7 @@ class SpokeStack(PlatformStack):
         # Here, since the VPN could not be replaced while another stack imported its id.
         self._vpn.watch(Alarms(self, hospital.id, hub.operations.alarm_topic))
         CfnOutput(self, "VpnConnectionId", value=self._vpn.connection_id)
+        CfnOutput(self, "FeedEndpointUrl", value=f"https://{dns_name(self.queue_endpoint)}")
 
     def endpoint_for_hospital(
         self, scope: Construct, service: str, admits: Sequence[Permission]
