@@ -54,6 +54,8 @@ class AgentConfig(Settings):
     endpoint_url: str | None = Field(default=None, pattern=r"^https?://")
     feed_queue_url: str | None = Field(default=None, pattern=r"^https?://")
     feed_endpoint_url: str | None = Field(default=None, pattern=r"^https?://")
+    api_url: str | None = Field(default=None, pattern=r"^https?://")
+    """Needed only to send a birth register."""
     state_folder: AnchoredPath
     key_file: AnchoredPath | None = None
     key_fingerprint: str | None = Field(default=None, pattern=r"^[0-9a-f]{16}$")

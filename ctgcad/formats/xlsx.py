@@ -34,6 +34,13 @@ def parse(recording_id: str, data: bytes, profile: Profile) -> ParsedFile:
     return replace(source, facts=kept | {"format": f"xlsx, sheet {sheet.title}"})
 
 
+def sheets_as_text(data: bytes) -> dict[str, str]:
+    """Each sheet by its name, with tabs between the cells."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return {sheet.title: b"".join(_lines(sheet)).decode() for sheet in _open(data)}
+
+
 def _open(data: bytes) -> list[Any]:
     import openpyxl
 

@@ -153,6 +153,49 @@ def forget(
     )
 
 
+@app.command()
+def send_births(
+    file: Annotated[Path, typer.Argument(help="A CSV file or .xlsx workbook, with a row for each baby.")],
+    config: ConfigFile,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FIELD=NAME", help="What a column holds, by its name or number. May be repeated."
+        ),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
+    arterial: Annotated[
+        bool, typer.Option("--arterial", help="Gases that name no vessel are from the cord's artery.")
+    ] = False,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 03/04/2024.")
+    ] = None,
+    time_zone: Annotated[
+        str | None,
+        typer.Option(help="Of the times of birth, such as Europe/London. By default this machine's."),
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Match the rows, but send no outcome.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON line for each row.")] = False,
+) -> None:
+    """Send a birth register's outcomes under pseudonyms. Lists each row that was not sent, and exits 1."""
+    from onprem_agent.config import load_config
+    from onprem_agent.register import reporting
+    from onprem_agent.register.reading import parse_options, read_register
+    from onprem_agent.register.sending import send_rows
+
+    settings = load_config(config)
+    options = parse_options(column or [], sheet, time_zone, is_arterial=arterial, day_first=day_first)
+    try:
+        register = read_register(file.read_bytes(), options)
+    except CtgError as error:
+        raise CtgError(f"{file}: {error}") from None
+    send_rows(settings, register.rows, is_dry_run=dry_run)
+    for line in (reporting.as_json if as_json else reporting.as_text)(register, is_dry_run=dry_run):
+        print(printable(line))
+    if any(row.refusal for row in register.rows):
+        raise typer.Exit(EXIT_FAILURE)
+
+
 def _describe(status: "Status") -> list[str]:
     oldest_s = status.oldest_live_sample_s
     sent_at = status.last_sent_at

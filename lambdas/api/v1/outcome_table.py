@@ -1,10 +1,6 @@
 """Reads a table of birth outcomes and clinical context, as people and spreadsheets save one."""
 
-import csv
-import io
 import re
-import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from ctgcad.clinical import ClinicalContext, Outcome
 from ctgcad.cloud.fields import PSEUDONYM_PATTERN
 from ctgcad.errors import CtgError, describe_invalid
+from ctgcad.formats.tables import find_table, is_unknown, plain, with_decimal_point
 from ctgcad.formats.text import decode_text
 
 # Each row costs a few queries, and API Gateway waits 29 s.
@@ -20,9 +17,6 @@ MAX_ROWS = 1000
 
 _KEYS = ("recording_id", "patient")
 _COLUMNS = (*_KEYS, "fetus", *Outcome.model_fields, *ClinicalContext.model_fields)
-_SEPARATORS = ",;\t|"
-_UNKNOWN = {"", "-", "--", "---", "\N{EN DASH}", "?", "na", "n/a", "#n/a", "nan", "null", "unknown"}
-_DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+")
 
 
 @dataclass(frozen=True)
@@ -38,57 +32,30 @@ class Birth:
 
 def read_births(data: bytes) -> list[Birth]:
     """Errors name the line and the column but quote no cell, which might identify someone."""
-    text = decode_text(data)
-    header_line, header, rows = _find_header(text)
-    columns = _name_columns(header_line, header)
+    table = find_table(decode_text(data), _is_header)
+    if table is None:
+        raise CtgError("no line names the columns: expected recording_id or patient, and others such as ph")
+    columns = _name_columns(table.header_line, table.header)
     births: list[Birth] = []
-    for line, cells in rows:
-        if not any(cells) or list(map(_plain, cells)) == list(map(_plain, header)):
-            continue
+    for line, cells in table.rows:
         if len(births) == MAX_ROWS:
             raise CtgError(f"line {line}: a table may have at most {MAX_ROWS:,} rows; send it in parts")
         births.append(_birth(line, _by_column(line, columns, cells)))
     if not births:
-        raise CtgError(f"line {header_line}: no row follows the header")
+        raise CtgError(f"line {table.header_line}: no row follows the header")
     return births
 
 
-def _find_header(text: str) -> tuple[int, list[str], Iterator[tuple[int, list[str]]]]:
-    """Title rows may come before it."""
-    lines = io.StringIO(text, newline=None).readlines()
-    for index, line in enumerate(lines):
-        for separator in _SEPARATORS:
-            names = set(map(_plain, line.split(separator)))
-            if len(names) > 1 and names & set(map(_plain, _KEYS)):
-                rows = _split(lines[index:], separator, index)
-                if names & set(map(_plain, _COLUMNS[len(_KEYS) :])) or names >= set(map(_plain, _KEYS)):
-                    return *next(rows), rows
-    raise CtgError("no line names the columns: expected recording_id or patient, and others such as ph")
-
-
-def _split(lines: list[str], separator: str, lines_before: int) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield lines_before + reader.line_num, [_trimmed(cell) for cell in cells]
-    except csv.Error:
-        raise CtgError(f"line {lines_before + reader.line_num}: a quotation mark is never closed") from None
-
-
-def _trimmed(cell: str) -> str:
-    visible = "".join(character for character in cell if unicodedata.category(character) != "Cf")
-    return unicodedata.normalize("NFKC", visible).replace("\N{MINUS SIGN}", "-").strip(" \t\n\x1a").lower()
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", _trimmed(name))
+def _is_header(cells: list[str]) -> bool:
+    names, keys = set(map(plain, cells)), set(map(plain, _KEYS))
+    return bool(names & keys) and (names >= keys or bool(names & set(map(plain, _COLUMNS[len(_KEYS) :]))))
 
 
 def _name_columns(line: int, header: list[str]) -> list[str | None]:
     """A column that is not understood is refused, since it may be a misspelt one that matters."""
-    known = {_plain(name): name for name in _COLUMNS}
+    known = {plain(name): name for name in _COLUMNS}
     columns: list[str | None] = []
-    for number, name in enumerate(map(_plain, header), start=1):
+    for number, name in enumerate(map(plain, header), start=1):
         if name and name not in known:
             raise CtgError(f"line {line}, column {number}: its name must be one of {', '.join(_COLUMNS)}")
         if name and known[name] in columns:
@@ -106,9 +73,8 @@ def _by_column(line: int, columns: list[str | None], cells: list[str]) -> dict[s
         name = columns[index] if index < len(columns) else None
         if name is None and cell:
             raise CtgError(f"line {line}, column {index + 1}: it has a value, but no name in the header")
-        if name is not None and cell not in _UNKNOWN:
-            # No field reaches a thousand, so a comma in a number can only be a decimal mark.
-            given[name] = cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
+        if name is not None and not is_unknown(cell):
+            given[name] = with_decimal_point(cell)
     return given
 
 

@@ -1,0 +1,1 @@
+"""Sends the outcomes in a birth register, under pseudonyms."""
