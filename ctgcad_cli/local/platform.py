@@ -184,6 +184,7 @@ class LocalPlatform:
             f"{self.url}/{hospital_id}",
             self.postgres.host,
         )
+        self.hospitals[hospital_id].agent.configure(api_url=self.hospitals[hospital_id].api_url)
         # On a normal stop it would first try to send its backlog, which is not needed now.
         self._cleanup.callback(self.hospitals[hospital_id].agent.kill)
 

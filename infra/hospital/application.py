@@ -143,6 +143,7 @@ region = "{self.region}"
 endpoint_url = "https://{dns_name(self._stream_endpoint)}"
 feed_queue_url = "https://sqs.{self.region}.amazonaws.com/{self.account}/{self._data.feed_name}"
 # To send alerts by HL7, set feed_endpoint_url to the spoke stack's output FeedEndpointUrl
+api_url = "{self._api.url}"
 aws_profile = "ctgcad-agent"
 state_folder = "/var/lib/ctgcad-agent"
 

@@ -59,7 +59,7 @@ class Follower:
         self.refusal: CtgError | None = None
         """Why the reader stopped. The samples before that place are still spooled."""
         self.is_finished = False
-        self.has_withheld_bed = False
+        self.has_withheld_bed = self.resumes_live_recording = False
         self._unparsed = bytearray()
         self._reader = Parser(
             self._context.source.profile, gap_s, partial(self._context.ledger.layout_of, self.export_key)
@@ -194,6 +194,7 @@ class Follower:
         stepped = before if before and self._is_after_step(run, origin, before) else None
         cursor = ledger.place(origin, self._diverged, stepped.cursor if stepped else None)
         placed = self._placed[run] = _Placed(origin, cursor, ledger.is_live(cursor.recording_id))
+        self.resumes_live_recording |= placed.is_live
         if before and before.cursor.recording_id == cursor.recording_id and self._has_jumped(run):
             placed.pace, placed.has_step = before.pace, True
         return placed

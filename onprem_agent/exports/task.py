@@ -46,9 +46,17 @@ class Task:
             and self.follower.file.written_at - other.follower.file.written_at < ROTATION_REACH_S
         )
 
+    def is_age_in_doubt(self, config: AgentConfig) -> bool:
+        """After a restart, a clock that is wrong makes a live bed's file look old until it grows."""
+        file = self.follower.file
+        is_new = not file.has_grown and file.quiet_s < min(_FIRST_GROWTH_WITHIN_S, config.idle_end_s)
+        return is_new and self.follower.resumes_live_recording
+
     def has_stopped_growing(self, config: AgentConfig) -> bool:
         file = self.follower.file
         if file.quiet_s < min(config.settle_s, config.idle_end_s):
+            return False
+        if self.is_age_in_doubt(config):
             return False
         if file.age_s >= config.idle_end_s:
             return True
@@ -63,6 +71,8 @@ def has_ended(recording: OpenRecording, tasks: Sequence[Task], config: AgentConf
         return False
     # A recording ends when no new rows arrive. A read error does not end it.
     if any(task.is_catching_up or task.is_waiting or task.follower.has_unspooled for task in tasks):
+        return False
+    if not is_superseded and any(task.is_age_in_doubt(config) for task in tasks):
         return False
     own = [task for task in tasks if task.follower.recording_ids == {recording.recording_id}]
     for task in own:

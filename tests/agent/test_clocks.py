@@ -62,18 +62,21 @@ def test_an_export_with_no_dates_is_live_only_once_it_grows(ward, grows):
     assert found.header.is_history == found.header.is_last == found.header.is_time_guessed == (not grows)
 
 
-def test_a_restart_does_not_take_a_quiet_live_file_for_a_finished_one(ward):
+@pytest.mark.parametrize(("error_s", "quiet_s"), [(0, 150), (2400, 60)])
+def test_a_restart_does_not_take_a_quiet_live_file_for_a_finished_one(ward, error_s, quiet_s):
     ward.start()
     ward.write(FILE, ELAPSED + elapsed_rows(0, 400))
     ward.run()
     ward.write(FILE, elapsed_rows(400, 440) + b"110.0,1")
     ward.run()
+    ward.clock.error_s = error_s
     ward.restart()
-    ward.run(150)
+    ward.run(quiet_s)
     ward.write(FILE, b"45,10\n")
     ward.run()
     [found] = ward.recordings
     assert found.values[0][-1] == 145 and not found.header.is_history
+    assert not any(each.header.is_last for each in ward.chunks)
 
 
 @pytest.mark.parametrize("layout", ["two sources", "one source", "one station"])

@@ -6,6 +6,7 @@ import resource
 import signal
 import sys
 from contextlib import contextmanager
+from functools import partial
 
 import psutil
 from botocore.exceptions import ClientError
@@ -14,11 +15,14 @@ from botocore.exceptions import ClientError
 class Outages:
     """Each is a context manager, within which the station writes on and other faults strike."""
 
-    def __init__(self, platform, hospital, station):
+    def __init__(self, platform, hospital, station, clock):
         self._platform = platform
         self._agent = hospital.agent
         self._station = station
+        self._clock = clock
         self.lasting = {
+            "clock 40 min slow, then set": partial(self._clock_wrong, -2400),
+            "clock 40 min fast, then set": partial(self._clock_wrong, 2400),
             "agent killed with SIGKILL": self._agent_killed,
             "network down": self._network_down,
             "share vanished": self._share_vanished,
@@ -33,6 +37,12 @@ class Outages:
         self._agent.kill()
         yield
         start_agent(self._agent)
+
+    @contextmanager
+    def _clock_wrong(self, error_s):
+        self._clock.set(error_s)
+        yield
+        self._clock.set(0)
 
     @contextmanager
     def _network_down(self):

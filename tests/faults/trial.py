@@ -20,6 +20,7 @@ from tests.faults.call_faults import CallFaults
 from tests.faults.outages import Outages, locked, start_agent
 from tests.faults.results import Results, as_bytes, collect
 from tests.faults.station import PATH_PATTERN, Station
+from tests.faults.wrong_clock import WrongClock
 
 _TICK_S = 0.15
 _MOST_WAITING_FAULTS = 4
@@ -44,8 +45,9 @@ def run_trial(folder, fault_count, seed):
     with _platform(key_path) as (platform, hospital, calls):
         hospital.exports.rmdir()
         hospital.exports.symlink_to(station.folder)
+        clock = WrongClock(hospital.agent)
         start_agent(hospital.agent)
-        storm = _Storm(platform, hospital, station, seed)
+        storm = _Storm(platform, hospital, station, clock, seed)
         struck = storm.blow(fault_count)
         redriven_count = _settle(platform, hospital, station, storm.calls.release_late)
         # A file is judged after `settle_s` of quiet, which a restart or a vanished share starts again.
@@ -90,7 +92,7 @@ def _platform(key_path):
 
 
 class _Storm:
-    def __init__(self, platform, hospital, station, seed):
+    def __init__(self, platform, hospital, station, clock, seed):
         self._platform = platform
         self._station = station
         self._random = random.Random(seed)
@@ -98,7 +100,7 @@ class _Storm:
         self._ongoing = {}
         self.calls = CallFaults(hospital, seed)
         self._traps = {trap.name: trap for trap in self.calls.traps}
-        self._lasting = Outages(platform, hospital, station).lasting
+        self._lasting = Outages(platform, hospital, station, clock).lasting
         self._sudden = {
             "file rotated by renaming": station.rotate_by_renaming,
             "file copied and truncated": station.copy_and_truncate,
