@@ -31,6 +31,7 @@ class Problems:
     def clear(self, subject: str) -> None:
         with self._lock:
             cause = self._causes.pop(subject, None)
+            self._announced -= {subject} - {STREAM}
         if cause is not None:
             logger.info("%s: no longer a problem", subject)
 

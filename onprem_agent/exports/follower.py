@@ -82,14 +82,12 @@ class Follower:
 
     @property
     def is_history(self) -> bool:
-        if self._context.source.history is not None:
-            return self._context.source.history
-        placed = [self._placed[run] for run in self._runs if run in self._placed]
-        if self.file.age_s > HISTORY_AFTER_S:
+        setting = self._context.source.history
+        if setting or (setting is None and self.file.age_s > HISTORY_AFTER_S):
             return True
-        if placed:
+        if placed := [self._placed[run] for run in self._runs if run in self._placed]:
             return not any(each.is_live for each in placed)
-        return any(not self._sight(run).is_live for run in [*self._runs][-1:])
+        return any(not self._sight(run).is_live(setting) for run in [*self._runs][-1:])
 
     @property
     def is_old(self) -> bool:
@@ -164,8 +162,8 @@ class Follower:
             is_certain = sighting.grown_at is not None or sighting.is_current
             placed.pace.observe(placed.cursor.position + samples.shape[1], arrived_at, is_certain=is_certain)
             sighting = self._sight(run)
-        is_history = self._context.source.history
-        is_history = not (placed.is_live or sighting.is_live) if is_history is None else is_history
+        setting = self._context.source.history
+        is_history = bool(setting) or not (placed.is_live or sighting.is_live(setting))
         is_every_gap_closed = placed.has_step and not placed.has_true_gap
         warnings = [text for text in run.part.warnings if not (is_every_gap_closed and MISSING_ROWS in text)]
         placed.cursor = self._context.ledger.record(
@@ -263,7 +261,8 @@ class Follower:
             grown_at=file.quiet_since - age_s if file.has_grown and self._is_caught_up else None,
             is_real_time=run in self._placed and self._placed[run].pace.is_real_time,
             dated_at=None if dated_s is None else clock.from_server(dated_s - (ahead_s or 0)),
-            are_dates_checked=ahead_s is not None or bool(run.part.start_time and run.part.start_time.tzinfo),
+            is_station_measured=ahead_s is not None,
+            has_time_zone=bool(run.part.start_time and run.part.start_time.tzinfo),
         )
 
     def _identify(self, part: formats.Part) -> str | None:

@@ -26,7 +26,8 @@ class Sighting:
     is_real_time: bool
     dated_at: float | None
     """By the file's own dates, less the station's known error."""
-    are_dates_checked: bool
+    is_station_measured: bool
+    has_time_zone: bool
 
     @property
     def is_current(self) -> bool:
@@ -37,11 +38,16 @@ class Sighting:
     @property
     def is_old(self) -> bool:
         """Whether its age or its dates say so. A file that says nothing is not live, but may be soon."""
-        is_dated_old = self.dated_at is not None and self.now - self.dated_at > _OLD_AFTER_S
-        return is_dated_old or self.now - self.written_at > HISTORY_AFTER_S
+        return self._is_dated_old or self.now - self.written_at > HISTORY_AFTER_S
 
     @property
-    def is_live(self) -> bool:
+    def _is_dated_old(self) -> bool:
+        return self.dated_at is not None and self.now - self.dated_at > _OLD_AFTER_S
+
+    def is_live(self, history_setting: bool | None) -> bool:
+        if history_setting is not None:
+            is_proved_old = self._is_dated_old and self.is_station_measured and not self.is_real_time
+            return not (history_setting or is_proved_old)
         if self.now - self.written_at > HISTORY_AFTER_S:
             return False
         if self.grown_at is None:
@@ -49,7 +55,7 @@ class Sighting:
         if self.dated_at is None or self.is_real_time or not self.is_old:
             return True
         # Old rows that come faster than life are being copied.
-        return not self.are_dates_checked and self.now - self.dated_at > _IMPLAUSIBLE_S
+        return not self.is_station_measured and self.now - self.dated_at > _IMPLAUSIBLE_S
 
     def timing(self, *, is_history: bool) -> Timing:
         if not is_history and self.grown_at is not None:
@@ -60,7 +66,7 @@ class Sighting:
             return Timing(self.written_at, self.written_at, Evidence.CHECKED, is_history)
         if self.dated_at is None or self.dated_at > self.now:
             return Timing(self.written_at, self.written_at, Evidence.FILE_AGE, is_history)
-        evidence = Evidence.CHECKED if self.are_dates_checked else Evidence.DATES
+        evidence = Evidence.CHECKED if self.is_station_measured or self.has_time_zone else Evidence.DATES
         return Timing(min(self.written_at, self.dated_at), self.dated_at, evidence, is_history)
 
 

@@ -13,7 +13,7 @@ from ctgcad.formats.tables import with_decimal_point
 from onprem_agent.register.columns import GASES
 
 _KPA_PER_MMHG = 0.133322
-# Two samples that differ by less are taken to be from one vessel (Westgate et al. 1994).
+# Two samples that differ by less may both be from one vessel, and the vein is the easier to sample.
 _LEAST_PH_DIFFERENCE = 0.02
 _UNITS = {"pco2_kpa": "kpa", "pco2_mmhg": "mm ?hg", "gestational_weeks": "weeks|wks|w"}
 _WEEKS_AND_DAYS = re.compile(r"(\d\d) ?(?:\+|w[a-z]* ?\+?) ?([0-6]) ?(?:/7|d[a-z]*)?")

@@ -25,10 +25,12 @@ def elapsed_rows(start, end):
 
 
 @pytest.mark.parametrize("name", ["Room 20/P0.csv", "Room 20/P1.csv.old", "Room 7/P1.csv"])
-@pytest.mark.parametrize(("ahead_s", "pieces"), [(0, 1), (0, 4), (7200, 1), (-2400, 4)])
-def test_an_old_export_that_is_copied_in_is_history_and_ends_nobody(ward, name, ahead_s, pieces):
+@pytest.mark.parametrize(
+    ("ahead_s", "pieces", "setting"), [(0, 1, None), (0, 4, False), (7200, 1, None), (-2400, 4, None)]
+)
+def test_an_old_export_that_is_copied_in_is_history_and_ends_nobody(ward, name, ahead_s, pieces, setting):
     present = Monitor(ward, FILE, ahead_s=ahead_s)
-    ward.start()
+    ward.start(source={"history": setting})
     ward.monitor(240, present, every_s=60)
     old, count = Labour(1, ward.clock.now + ahead_s - 3600 - 600), 2400 // pieces
     for start in range(0, 2400, count):
