@@ -79,6 +79,9 @@ def _platform(key_path):
     calls = []
     with LocalPlatform(retry_after_s=0.3, skip_batching_windows=True, handlers_per_queue=2) as platform:
         platform.account.interceptors.append(note)
+        with platform.postgres.connect_as_superuser() as connection:
+            # So that both platforms give a research record the same name.
+            connection.execute("UPDATE hospitals SET research_key = 'the same key'")
         hospital = next(iter(platform.hospitals.values()))
         hospital.agent.configure(
             key_file=key_path,
