@@ -11,7 +11,7 @@ from datetime import datetime
 from typing import Any
 
 from botocore import xform_name
-from botocore.exceptions import ClientError
+from botocore.exceptions import BotoCoreError, ClientError
 from werkzeug.wrappers import Request, Response
 
 from ctgcad_cli.local.aws.account import AwsCaller, LocalAccount
@@ -74,6 +74,9 @@ def _pass_on(request: Request, client: Any) -> Response:
     except ClientError as error:
         status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 400)
         return _error(status, error.response["Error"]["Code"], error.response["Error"].get("Message", ""))
+    except BotoCoreError:
+        # The platform has stopped while an agent waited for its feed.
+        return _error(503, "ServiceUnavailable", "The emulator is not answering")
     answer.pop("ResponseMetadata", None)
     return Response(json.dumps(answer, default=datetime.timestamp))
 
