@@ -1,6 +1,7 @@
 """`ctgcad move`."""
 
 import json
+import re
 from typing import Annotated
 
 import typer
@@ -26,9 +27,13 @@ def move(
     """Give a trace that is filed under the wrong woman, or a stretch of it, to the right one."""
     import boto3
 
+    from ctgcad.cloud.fields import PSEUDONYM_PATTERN
     from ctgcad_cli.operations.invoking import invoke
     from ctgcad_cli.operations.resources import find_hospital
 
+    for name, value in (("RECORDING", recording), ("--from", from_patient), ("--to", to_patient)):
+        if value is not None and not re.fullmatch(PSEUDONYM_PATTERN, value):
+            raise CtgError(f"{name} must be 32 hexadecimal digits, never a name or record number")
     if split_off == (to_patient is not None):
         raise CtgError("give either --to or --split-off")
     session = boto3.Session()

@@ -145,6 +145,7 @@ def _split_into_chunks(recording: Recording, hospital_id: str, file: _InboxFile)
             recorded_at=ended_at,
             is_last=start + wire.MAX_CHUNK_SAMPLES >= recording.sample_count,
             is_history=True,
+            is_clock_corrected=True,
             warnings=list(recording.warnings),
         )
         yield wire.Chunk(header, recording.samples[:, start : start + wire.MAX_CHUNK_SAMPLES])

@@ -1,10 +1,12 @@
 """The ward board in headless Chromium. The page's clock is ours, so no test waits for a timer."""
 
 import re
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
 
+from ctgcad.cloud.labours.regrouping import regroup
 from tests.ward.hospital import LOST_AFTER_COLLAPSE, PASSWORD, Stage, figo, finding, labour, twins
 
 CM = 96 / 2.54
@@ -342,3 +344,30 @@ def test_thirty_beds_fit_one_wall_screen(hospital, page, open_board):
     page.set_viewport_size({"width": 1920, "height": 1080})
     open_board()
     expect(page.locator(".bed").nth(29)).to_be_in_viewport(ratio=1)
+
+
+def test_a_move_a_shared_label_and_a_wrong_clock_are_shown_and_a_birth_is_entered(hospital, page, open_board):
+    her = "a" * 32
+    room = hospital.admit(labour("normal", 12), "3", age_s=300, patient=her, station="East")
+    hospital.admit(labour("normal", 4), "Theatre", patient=her, station="East")
+    hospital.admit(labour("normal", 12), "Theatre", station=MARKUP)
+    regroup(hospital.db, [her])
+    hospital.db.execute(
+        "INSERT INTO agents (heard_at, agent_version, backlog_records, unreadable_files, clock_error_s)"
+        " VALUES (now(), '1', 0, 0, -2400)"
+    )
+    open_board()
+
+    expect(page.locator(".banner:visible")).to_contain_text("agent's server is 40 min slow")
+    hers = page.locator(f'.bed[href="#{room}"]')
+    expect(hers).to_contain_text("EastLabel used twiceFrom Bed 3")
+    expect(page.locator(".bed", has_text=MARKUP)).to_have_count(1)
+    hers.click()
+    expect(page.locator(".facts", has_text="Her beds")).to_contain_text(re.compile(r"Bed 3.*Theatre"))
+    born_at = datetime.now().replace(second=0, microsecond=0).astimezone()
+    page.get_by_label("Edit time and mode of birth").click()
+    page.locator("[name=born_at]").fill(f"{born_at:%Y-%m-%dT%H:%M}")
+    page.locator("[name=mode]").select_option("Caesarean")
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text(f"Time of birth: {born_at:%Y-%m-%d %H:%M} · Mode: Caesarean")).to_be_visible()
+    assert datetime.fromisoformat(hospital.get(f"/v1/recordings/{room}")["births"]["1"]["born_at"]) == born_at

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 from uuid import UUID
 
-from ctgcad.cloud.database import Connection
+from ctgcad.cloud.database import Connection, facts
 from ctgcad.cloud.database.alerts import CLASHING_STATION
 from ctgcad.recording import SAMPLE_RATE_HZ
 
@@ -51,7 +51,8 @@ def list_recordings(
     before: tuple[datetime, str] | None = None,
     limit: int | None = None,
 ) -> list[Row]:
-    """The latest first."""
+    """The latest first. A pseudonym that was merged into another finds the same labours."""
+    patient = patient and facts.load_merges(connection, [patient])[1].survivor(patient)
     conditions = {
         "patient = %(patient)s": patient,
         "recording_id IN (SELECT labour_id FROM parts JOIN recordings s USING (recording_id)"

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from ctgcad.cloud.database import Connection
 from ctgcad.cloud.facts import Dispute, Fact, Identity, Merge
+from ctgcad.cloud.labours.identity import Merges
 
 
 def save_fact(connection: Connection, fact: Fact, raw_key: str) -> set[str]:
@@ -40,7 +41,7 @@ def load_facts(connection: Connection, names: Collection[str]) -> list[Fact]:
     return [Fact.model_validate(row["body"]) for row in rows]
 
 
-def load_merges(connection: Connection, patients: Collection[str]) -> tuple[set[str], list[Fact]]:
+def load_merges(connection: Connection, patients: Collection[str]) -> tuple[set[str], Merges]:
     """Every pseudonym that merges link to these, themselves included, and those merges."""
     linked = set(patients)
     while True:
@@ -51,5 +52,5 @@ def load_merges(connection: Connection, patients: Collection[str]) -> tuple[set[
         ).fetchall()
         found = {row[column] for row in rows for column in ("patient", "subject")}
         if found <= linked:
-            return linked, [Fact.model_validate(row["body"]) for row in rows]
+            return linked, Merges(Fact.model_validate(row["body"]) for row in rows)
         linked |= found

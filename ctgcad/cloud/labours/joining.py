@@ -92,8 +92,9 @@ def _follow(last: Piece, piece: Piece, movements: Sequence[Movement]) -> list[Pi
 
 def _may_join(last: Piece, piece: Piece) -> bool:
     earlier, later = last.source, piece.source
-    # An export that was not seen to grow must never take a monitored woman's card.
-    would_hide = later.is_history and last.is_open and not earlier.is_history
+    # Neither an old export nor a monitor that waits for her may take a monitored woman's card.
+    is_waiting = _absence(piece, piece.first_sample) == (piece.first_sample, piece.reached_sample)
+    would_hide = (later.is_history or is_waiting) and last.is_open and not earlier.is_history
     is_undated = earlier is not later and (earlier.is_time_guessed or later.is_time_guessed)
     return earlier.is_simulated == later.is_simulated and not is_undated and not would_hide
 

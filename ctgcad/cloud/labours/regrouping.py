@@ -67,7 +67,7 @@ def make_plan(connection: Connection, names: Collection[str], ignoring: Collecti
         }
         known = facts.load_facts(connection, {*patients, *sources})
         named = {*patients, *(fact.patient for fact in known), *(each.patient for each in sources.values())}
-        merges = Merges(facts.load_merges(connection, named)[1])
+        _, merges = facts.load_merges(connection, named)
         owned = {key: _divide(source, known, merges) for key, source in sources.items()}
         stored = [part for part in parts.load_parts(connection, sources) if part.recording_id in sources]
         # Samples that pass between two women change the labours of both.

@@ -50,10 +50,11 @@ export function placeName(bed, station) {
 
 function identityFlags({ doubts, recording }) {
   const [before, latest] = recording.parts.length > 1 ? recording.parts.slice(-2) : [];
+  const station = doubts.includes("label_shared") && recording.station;
   const hasMoved =
     latest && before.bed !== latest.bed && recording.duration_s - latest.start_s < MOVE_SHOWN_FOR_S;
   return [
-    doubts.includes("label_shared") && recording.station && html("span", { class: "flag" }, recording.station),
+    station && html("span", { class: "flag" }, station),
     doubts.map((doubt) => stateChip("technical", DOUBTS[doubt] ?? inWords(doubt))),
     hasMoved && html("span", { class: "flag" }, `From ${bedName(before.bed)}`),
   ];

@@ -109,11 +109,12 @@ function openForm({ title, fields, values, path }, place, onSaved) {
 export function showClinical(element, details, fetusCount, edit) {
   const { recording, context, outcomes, births, unassigned_babies: unassigned } = details;
   const base = `data/recordings/${recording.recording_id}`;
+  const isMultiple = fetusCount > 1 || unassigned.length > 0;
   const whose = (fetus) => (fetusCount > 1 ? ` of fetus ${fetus}` : "");
   const ofFetus = (fetus) => [
     {
       title: `Time and mode of birth${whose(fetus)}`,
-      fields: fetusCount > 1 || unassigned.length > 0 || births[fetus]?.birth_order ? [...BIRTH, BIRTH_ORDER] : BIRTH,
+      fields: isMultiple || births[fetus]?.birth_order ? [...BIRTH, BIRTH_ORDER] : BIRTH,
       values: births[fetus] ?? {},
       path: `${base}/births/${fetus}`,
     },

@@ -9,7 +9,6 @@ from ctgcad.cloud import fields, object_keys, wire
 from ctgcad.cloud.database import facts, recordings
 from ctgcad.cloud.database.audit import log_action
 from ctgcad.cloud.fields import Pseudonym
-from ctgcad.cloud.labours.identity import Merges
 from ctgcad.cloud.labours.moving import facts_of_move
 from ctgcad.cloud.labours.regrouping import make_plan, regroup
 from ctgcad.cloud.labours.reports import Period, labour_of_birth
@@ -70,7 +69,7 @@ def move_trace(call: Call, query: OneRecording, body: Move) -> Moved:
     recordings.lock_labours(connection, is_changing=True)
     labour = recordings.load_state(connection, find_recording(call, query.recording_id).recording_id)
     assert labour
-    merges = Merges(facts.load_merges(connection, {body.from_patient, body.to_patient or ""})[1])
+    _, merges = facts.load_merges(connection, {body.from_patient, body.to_patient or ""})
     if labour.patient != merges.survivor(body.from_patient):
         raise RefusedError(409, "not_hers", "from_patient: this trace is not filed under her")
     if body.to_patient and merges.survivor(body.to_patient) == labour.patient:
@@ -100,7 +99,7 @@ def move_trace(call: Call, query: OneRecording, body: Move) -> Moved:
 def match_births(call: Call, body: BirthsToMatch) -> Matches:
     """Say which labour each birth belongs to, as a result on the stream would find it. Nothing is stored."""
     patients = {birth.patient for birth in body.births}
-    merges = Merges(facts.load_merges(call.connection, patients)[1])
+    _, merges = facts.load_merges(call.connection, patients)
     periods = make_plan(call.connection, patients).periods
     return Matches(
         matches=[_match(periods.get(merges.survivor(each.patient)), each.at) for each in body.births]
