@@ -128,6 +128,7 @@ def compose(
         recording_id=recording.recording_id,
         fetus=reading.fetus,
         fetus_count=fetus_count,
+        channels=reading.channels,
         duration_s=recording.end_s,
         assessed_from_s=recording.start_s,
         quality=reading.quality,

@@ -57,7 +57,7 @@ class Event(_FrozenModel):
     """How long a deceleration takes to come down to its lowest level."""
     contraction_peak_s: float | None = None
     """The peak of the contraction that a deceleration came with."""
-    concerns: list[DecelerationConcern] = []
+    concerns: tuple[DecelerationConcern, ...] = ()
 
 
 class Measures(_FrozenModel):

@@ -17,6 +17,7 @@ class FetusMemory(BaseModel):
     first_baseline_bpm: float | None = None
     findings: list[Finding] = Field(default=[], max_length=50)
     """Those of the latest assessment."""
+    assessed_at_s: float = 0
 
 
 class Memory(BaseModel):
@@ -25,6 +26,11 @@ class Memory(BaseModel):
     format_version: Literal[1] = 1
     has_had_heart_rate: bool = False
     fetuses: list[FetusMemory] = Field(default=[], max_length=3)
+
+    def without_findings(self) -> Self:
+        """For reading a labour whole, which must give one answer however its updates fell."""
+        fetuses = [each.model_copy(update={"findings": []}) for each in self.fetuses]
+        return self.model_copy(update={"fetuses": fetuses})
 
     @classmethod
     def of(cls, assessments: Sequence[Assessment]) -> Self:
@@ -36,6 +42,7 @@ class Memory(BaseModel):
                     channels=each.channels,
                     first_baseline_bpm=each.measures.first_baseline_bpm,
                     findings=each.figo.findings,
+                    assessed_at_s=each.duration_s,
                 )
                 for each in assessments
             ],

@@ -34,7 +34,7 @@ MOST_CONTRACTIONS_IN_10_MINUTES = 5
 # NICE NG229, where it differs from FIGO. docs/guidelines.md marks what was recalled and not read.
 NICE_AMBER_CONTRACTIONS_IN_10_MINUTES = 5
 NICE_AMBER_CONTRACTION_MINUTES = 2
-NICE_AMBER_RISE_BPM = 20
+BASELINE_RISE_BPM = 20
 NICE_AMBER_REDUCED_MINUTES = 30
 NICE_RED_REDUCED_MINUTES = 50
 NICE_RED_INCREASED_MINUTES = 10
@@ -53,6 +53,9 @@ NICHD_SINUSOIDAL_MINUTES = 20
 ABSENT_BELOW_BPM = 3
 """Variability that the eye cannot detect. On paper it is a line 1.5 mm thick."""
 NICE_SINUSOIDAL_MINUTES = 10
+
+# World Health Organization: a birth before this is preterm.
+TERM_WEEKS = 37
 
 # Ours: wider than any fetal rate that has been reported, so that only a fault is outside it.
 LOWEST_POSSIBLE_BPM = 25

@@ -37,9 +37,10 @@ def _trace_figures(report: TraceReport) -> Iterator[str]:
         yield ""
         heading = [
             "Replayed each minute",
-            "high for",
+            "alert",
             "controls flagged",
             "cases flagged",
+            "10 min early",
             "warning, min (quartiles)",
         ]
         yield from _aligned([heading, *map(_replay_row, report.replays)])
@@ -82,9 +83,10 @@ def _replay_row(replay: Replay) -> list[str]:
     quartiles = replay.warning_minutes_quartiles
     return [
         replay.outcome,
-        f"{replay.held_minutes} min" if replay.held_minutes else "a moment",
+        replay.alert,
         f"{replay.controls_flagged:.1%}",
         f"{replay.cases_flagged:.1%}",
+        f"{replay.cases_flagged_early:.1%}",
         "{1:.0f} ({0:.0f} to {2:.0f})".format(*quartiles) if quartiles else "none",
     ]
 

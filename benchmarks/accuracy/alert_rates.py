@@ -1,66 +1,63 @@
-"""Alerts for each monitored hour, with real recordings replayed minute by minute as on a ward."""
+"""Prints the table of alert rates in docs/alerts.md, from the replay that `ctgcad replay` runs."""
 
 import sys
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-from rich.console import Console
-from rich.progress import track
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from pathlib import Path
 
 import ctgcad
 from benchmarks.data_sets import MissingDataError, find_data_set
-from ctgcad.alerting import RULES, Episodes
-from ctgcad.recording import ANALYSIS_WINDOW_S, Recording
+from ctgcad.alerting.replay import Replay, replay
 
 
-@dataclass(frozen=True)
-class Replayed:
-    hours: float
-    ph: float | None
-    alert_counts: Counter[str]
+def _replay(path: Path) -> tuple[Replay, float | None]:
+    recording = ctgcad.read(path)
+    return replay(recording), recording.outcome.ph if recording.outcome else None
 
 
-def replay(recording: Recording) -> Replayed:
-    episodes, counts = Episodes(), Counter[str]()
-    for time_s in range(60, int(recording.end_s) + 1, 60):
-        window = recording.between(time_s - ANALYSIS_WINDOW_S, time_s)
-        counts.update(
-            change.kind for change in episodes.advance(ctgcad.assess_fetuses(window)) if change.text
-        )
-    return Replayed(recording.end_s / 3600, recording.outcome.ph if recording.outcome else None, counts)
+def _hours(replays: Sequence[Replay]) -> float:
+    return sum(each.timeline[-1].at_s for each in replays) / 3600
 
 
-def print_row(name: str, labours: Sequence[Replayed]) -> None:
-    if not labours:
-        return
-    hours = sum(labour.hours for labour in labours)
-    cells = [name, str(len(labours)), f"{hours:.0f}"]
-    for kinds in [*([rule.kind] for rule in RULES), [rule.kind for rule in RULES]]:
-        counts = [sum(labour.alert_counts[kind] for kind in kinds) for labour in labours]
-        cells.append(f"{sum(counts) / hours:.2f} ({sum(map(bool, counts)) / len(labours):.0%})")
-    print(f"| {' | '.join(cells)} |")
+def _rate(replays: Sequence[Replay], kind: str | None, priority: str | None) -> str:
+    counts = [
+        sum(kind in (None, alert.kind) and priority in (None, alert.priority) for alert in each.alerts)
+        for each in replays
+    ]
+    return f"{sum(counts) / _hours(replays):.2f} ({sum(map(bool, counts)) / len(replays):.0%})"
 
 
-def replay_data_set(name: str, pattern: str) -> list[Replayed]:
-    try:
-        paths = sorted(find_data_set(name).glob(pattern))
-    except MissingDataError as error:
-        print(f"skipped: {error}", file=sys.stderr)
-        return []
-    return [replay(ctgcad.read(path)) for path in track(paths, name, console=Console(stderr=True))]
+def _changes_an_hour(replays: Sequence[Replay]) -> str:
+    changes = sum(
+        one.category != other.category for each in replays for one, other in pairwise(each.timeline)
+    )
+    return f"{changes / _hours(replays):.1f}"
 
 
 def main() -> None:
-    whole_labours = replay_data_set("fhrma/whole-labour", "*.fhr*")
-    ctu_uhb = replay_data_set("ctu-uhb", "*.hea")
-    print(f"| recordings | count | hours | {' | '.join(rule.kind for rule in RULES)} | any |")
-    print("|---" * (len(RULES) + 4) + "|")
-    print_row("FHRMA whole labours", whole_labours)
-    print_row("CTU-UHB", ctu_uhb)
-    print_row("CTU-UHB, pH ≥ 7.15", [each for each in ctu_uhb if each.ph is not None and each.ph >= 7.15])
-    print_row("CTU-UHB, pH < 7.15", [each for each in ctu_uhb if each.ph is not None and each.ph < 7.15])
+    with ProcessPoolExecutor() as pool:
+        whole = list(pool.map(_replay, sorted(find_data_set("fhrma/whole-labour").glob("*.fhr*"))))
+        ctu_uhb = list(pool.map(_replay, sorted(find_data_set("ctu-uhb").glob("*.hea")), chunksize=8))
+    groups = {
+        "FHRMA whole labours": [told for told, _ in whole],
+        "CTU-UHB, pH ≥ 7.15": [told for told, ph in ctu_uhb if ph is not None and ph >= 7.15],
+        "CTU-UHB, pH < 7.15": [told for told, ph in ctu_uhb if ph is not None and ph < 7.15],
+    }
+    raised = {(alert.kind, alert.priority) for told, _ in (*whole, *ctu_uhb) for alert in told.alerts}
+    rows = {"labours, hours": [f"{len(each)}, {_hours(each):.0f}" for each in groups.values()]}
+    for kind, priority in sorted(raised):
+        rows[f"`{kind}`, {priority}"] = [_rate(each, kind, priority) for each in groups.values()]
+    rows["any urgent"] = [_rate(each, None, "urgent") for each in groups.values()]
+    rows["any"] = [_rate(each, None, None) for each in groups.values()]
+    rows["changes of category an hour"] = [_changes_an_hour(each) for each in groups.values()]
+    print(f"| | {' | '.join(groups)} |\n{'|---' * (len(groups) + 1)}|")
+    for name, cells in rows.items():
+        print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except MissingDataError as error:
+        sys.exit(str(error))

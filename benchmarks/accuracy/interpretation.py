@@ -1,4 +1,4 @@
-"""Prints the accuracy tables of docs/reading.md: `python -m benchmarks.accuracy.interpretation`."""
+"""Prints the accuracy tables of docs/interpretation.md: `python -m benchmarks.accuracy.interpretation`."""
 
 import sys
 from collections import Counter
@@ -28,8 +28,8 @@ _BASELINE_GRID = {
     "interpretation.baseline._FLAT_BPM": (6, 8, 11),
 }
 _EVENT_GRIDS = (
-    {**_BASELINE_GRID, "interpretation.excursions._LEAST_LOST_BEATS": (3, 4.5, 6, 7.5, 9)},
-    {**_BASELINE_GRID, "interpretation.excursions._HIGH_S_PER_DIP_BPM": (1, 2, 3, 4, 6)},
+    {**_BASELINE_GRID, "interpretation.excursions._LEAST_LOST_BEATS": (3, 4.5, 5.5, 7, 9)},
+    {**_BASELINE_GRID, "interpretation.excursions._HIGH_S_PER_DIP_BPM": (0.5, 1, 1.5, 2.5, 4)},
 )
 _MATERNAL_GRID = {
     "cleaning.maternal._SAME_BPM": (3, 4, 5, 6),

@@ -31,7 +31,7 @@ class ReplayedAlert(BaseModel):
     at_s: float
     text: str
     cleared_at_s: float | None = None
-    """Also when it was replaced by one of a higher priority."""
+    """Also when it was replaced by a later one."""
 
 
 class Moment(BaseModel):
@@ -40,6 +40,8 @@ class Moment(BaseModel):
     at_s: float
     fetus: int
     category: str
+    """By the ward's guideline."""
+    figo_category: str
     probability: float | None
 
 
@@ -58,10 +60,14 @@ def replay(recording: Recording, *, step_s: float = STEP_S, assess: Assessor = a
     return follow_alerts(recording, live_assessments(recording, step_s, assess))
 
 
-def live_assessments(recording: Recording, step_s: float, assess: Assessor) -> Iterator[list[Assessment]]:
-    """Every fetus's assessment at each step, from only what the assess function would have been given."""
+def check_step(step_s: float) -> None:
     if not _SHORTEST_STEP_S <= step_s < math.inf:
         raise CtgError(f"step: must be {_SHORTEST_STEP_S} or more seconds")
+
+
+def live_assessments(recording: Recording, step_s: float, assess: Assessor) -> Iterator[list[Assessment]]:
+    """Every fetus's assessment at each step, from only what the assess function would have been given."""
+    check_step(step_s)
     memory = None
     for step in range(1, max(math.ceil((recording.end_s - recording.start_s) / step_s), 1) + 1):
         now_s = min(recording.start_s + step * step_s, recording.end_s)
@@ -98,6 +104,7 @@ def _moment(assessment: Assessment) -> Moment:
     return Moment(
         at_s=assessment.duration_s,
         fetus=assessment.fetus,
-        category=assessment.figo.category,
+        category=(assessment.guideline or assessment.figo).category,
+        figo_category=assessment.figo.category,
         probability=assessment.risk.probability,
     )

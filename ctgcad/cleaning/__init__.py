@@ -1,4 +1,4 @@
-"""Decides which samples of a fetal heart rate to believe."""
+"""Decides which samples of a fetal heart rate are usable."""
 
 from ctgcad.cleaning.default import CLEANING_VERSION, Cleaned, clean
 from ctgcad.cleaning.published import FillMethod, clean_as_published

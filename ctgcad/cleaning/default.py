@@ -1,4 +1,4 @@
-"""The default cleaning, which keeps time: what is not believed becomes a gap, and short gaps are filled."""
+"""The default cleaning, which keeps time: an artefact becomes a gap, and short gaps are filled."""
 
 from dataclasses import dataclass
 
@@ -29,31 +29,31 @@ class Cleaned:
 
 def clean(fhr: Signal, mhr: Signal | None = None) -> Cleaned:
     """Clean one fetus's rate. Both rates are in bpm at 4 Hz, with NaN for no signal."""
-    believed = fhr.copy()
+    accepted = fhr.copy()
     quality = np.isnan(fhr).view(np.uint8)
     present = _is_possible(fhr)
     if np.count_nonzero(present) + np.count_nonzero(quality) < len(fhr):
         is_impossible = ~present & (quality == 0)
         quality[is_impossible] = SampleQuality.OUT_OF_RANGE
-        believed[is_impossible] = np.nan
+        accepted[is_impossible] = np.nan
 
-    mhr = _believable_mother(mhr)
+    mhr = _usable_mother(mhr)
     if mhr is not None and present.any():
-        is_maternal = follows_mother(believed, present, mhr)
+        is_maternal = follows_mother(accepted, present, mhr)
         quality[is_maternal] = SampleQuality.MATERNAL
-        believed[is_maternal] = np.nan
+        accepted[is_maternal] = np.nan
         present &= ~is_maternal
 
-    starts, ends = unbroken_pieces(believed, present)
+    starts, ends = unbroken_pieces(accepted, present)
     if len(starts):
-        spikes = find_spikes(believed, starts, ends) * np.uint8(SampleQuality.SPIKE.value)
-        starts, ends = _discard(believed, quality, starts, ends, spikes)
-        starts, ends = _discard(believed, quality, starts, ends, judge_pieces(believed, starts, ends, mhr))
-        _fill_short_gaps(believed, ends[:-1], starts[1:])
-    return Cleaned(believed, quality)
+        spikes = find_spikes(accepted, starts, ends) * np.uint8(SampleQuality.SPIKE.value)
+        starts, ends = _discard(accepted, quality, starts, ends, spikes)
+        starts, ends = _discard(accepted, quality, starts, ends, judge_pieces(accepted, starts, ends, mhr))
+        _fill_short_gaps(accepted, ends[:-1], starts[1:])
+    return Cleaned(accepted, quality)
 
 
-def _believable_mother(mhr: Signal | None) -> Signal | None:
+def _usable_mother(mhr: Signal | None) -> Signal | None:
     if mhr is None or not (has_mhr := _is_possible(mhr)).any():
         return None
     return np.where(has_mhr, mhr, np.float32("nan"))

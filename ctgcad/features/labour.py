@@ -51,7 +51,7 @@ def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, flo
         return np.asarray(weights @ np.where(where, values, 0.0) / (weights @ where))
 
     # Filled gaps are left out: a straight line would pass for lost variability.
-    steps = np.abs(np.diff(block_means(window.believed_fhr, SAMPLE_RATE_HZ), prepend=np.nan))
+    steps = np.abs(np.diff(block_means(window.measured_fhr, SAMPLE_RATE_HZ), prepend=np.nan))
     has_step = ~np.isnan(steps)
     step = moving_mean(steps, 7)
     smoothness = np.log((_USUAL_STEP_BPM + _LEAST_STEP_BPM) / (step + _LEAST_STEP_BPM))

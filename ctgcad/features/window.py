@@ -29,7 +29,7 @@ class Window:
     """
 
     fhr: Signal
-    believed_fhr: Signal
+    measured_fhr: Signal
     """With no gap filled."""
     baseline: Signal
     start_s: float
@@ -38,20 +38,20 @@ class Window:
     @classmethod
     def of(cls, reading: Reading, minutes: int = 60) -> Self:
         """The reading must have some signal in its last hour."""
-        live_fhr, believed_fhr = last_hour(reading)
+        live_fhr, measured_fhr = last_hour(reading)
         silence = int(np.isnan(live_fhr[::-1]).argmin())
         end = len(live_fhr) - silence
         length = min(end, minutes * SAMPLES_PER_MINUTE)
         lead = np.full(-length % SAMPLES_PER_MINUTE, np.nan, dtype=np.float32)
-        fhr, believed, baseline = (
+        fhr, accepted, baseline = (
             np.concatenate([lead, signal[end - length : end]])
-            for signal in (live_fhr, believed_fhr, reading.baseline[-HOUR:])
+            for signal in (live_fhr, measured_fhr, reading.baseline[-HOUR:])
         )
         end_s = (reading.first_sample + len(reading.fhr) - silence) / SAMPLE_RATE_HZ
         events = [
             event for event in reading.events if end_s - length / SAMPLE_RATE_HZ <= event.peak_s < end_s
         ]
-        return cls(fhr, believed, baseline, end_s - len(fhr) / SAMPLE_RATE_HZ, events)
+        return cls(fhr, accepted, baseline, end_s - len(fhr) / SAMPLE_RATE_HZ, events)
 
     def events_of(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.kind == kind]

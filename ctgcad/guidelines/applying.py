@@ -15,6 +15,7 @@ _DANGER_STANDS_FOR_S = 10 * 60
 _IN_THE_TABLES = (
     *("tachycardia", "bradycardia", "repetitive_decelerations", "prolonged_deceleration"),
     *("reduced_variability", "increased_variability", "variability_unknown", "possibly_sinusoidal"),
+    *("recent_tachycardia", "borderline_variability", "recently_suspicious"),
 )
 """The suspicious findings that each guideline grades in its own way."""
 

@@ -40,7 +40,7 @@ def _baseline(assessment: Assessment) -> list[Row]:
         Row("pathological", bpm < lowest, f"{level}, under {lowest}"),
         Row("pathological", bpm > high, f"{level}, over {high}"),
         Row("suspicious", bpm < low, f"{level}, under {low}"),
-        Row("suspicious", rise_bpm >= limits.NICE_AMBER_RISE_BPM, f"{level}, up by {rise_bpm:.0f}"),
+        Row("suspicious", rise_bpm >= limits.BASELINE_RISE_BPM, f"{level}, up by {rise_bpm:.0f}"),
         Row("normal", True, level),
     ]
 

@@ -16,7 +16,7 @@ from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.inference.additive import AdditiveScorer
 from ctgcad.inference.folder import Description, ModelFolder, read_folder
 from ctgcad.inference.scorer import Scorer, TooLittleSignalError
-from ctgcad.inference.withholding import reason_not_to_reassure, reason_to_withhold
+from ctgcad.inference.withholding import reason_it_is_contradicted, reason_not_to_reassure, reason_to_withhold
 from ctgcad.interpretation import Reading
 
 BUNDLED_MODEL_FOLDER = Path(__file__).parent / "bundled"
@@ -35,7 +35,7 @@ class RiskModel:
 
     def estimate(self, reading: Reading, context: ClinicalContext) -> Risk:
         outcome = self.description.outcome
-        if reason := reason_to_withhold(reading):
+        if reason := reason_to_withhold(reading, context):
             return Risk(probability=None, outcome=outcome, withheld_because=reason)
         try:
             inputs = self.scorer.prepare(reading, context)
@@ -43,8 +43,9 @@ class RiskModel:
             return Risk(probability=None, outcome=outcome, withheld_because=str(error))
         calibration = self.description.calibrations[outcome]
         score = self.scorer.score(inputs)
-        is_high = self.is_high(score)
-        if not is_high and (reason := reason_not_to_reassure(reading)):
+        probability, is_high = calibration.reported_probability(score), self.is_high(score)
+        reason = None if is_high else reason_not_to_reassure(reading)
+        if reason := reason or reason_it_is_contradicted(reading, probability):
             return Risk(probability=None, outcome=outcome, withheld_because=reason)
         findings = [(text, calibration.slope * part) for text, part in self.scorer.explain(inputs)]
         findings.sort(key=lambda finding: -abs(finding[1]))
@@ -55,7 +56,6 @@ class RiskModel:
             for rank, (text, log_odds) in enumerate(findings[:_MOST_FACTORS])
             if rank == 0 or abs(log_odds) >= _LEAST_TOLD_LOG_ODDS
         ]
-        probability = calibration.reported_probability(score)
         return Risk(probability=probability, outcome=outcome, high=is_high, factors=factors)
 
     def is_high(self, score: float) -> bool:

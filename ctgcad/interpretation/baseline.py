@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, block_means, median
+from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, median
+from ctgcad.interpretation.sinking import find_prevailing_dips
 from ctgcad.recording import Signal
 from ctgcad.spans import Mask, Values, bridge, join_close, moving_mean, moving_sum, ratio, runs
 from ctgcad.thresholds import BASELINE_MINUTES, EVENT_BPM, LOWEST_NORMAL_BPM, PATHOLOGICAL_BELOW_BPM
@@ -36,13 +37,16 @@ _LEAST_FLAT_EPOCHS = 8
 _BIN_BPM = 2
 
 
-def estimate_baseline(fhr: Signal) -> Signal:
-    """A value for each sample of a cleaned rate of whole minutes. All NaN only if the rate is."""
-    epochs = block_means(fhr)
+def estimate_baseline(epochs: Values) -> Signal:
+    """A value for each sample, from the epochs of a cleaned rate. All NaN only if the rate is."""
     if np.isnan(epochs).all():
-        return fhr.copy()
+        return epochs.astype(np.float32).repeat(SAMPLES_PER_EPOCH)
+    epochs = epochs.copy()
     _blank_bradycardias(epochs)
     level = _prevailing_level(epochs)
+    if (is_dip := find_prevailing_dips(epochs, level)).any() and not np.isnan(epochs[~is_dip]).all():
+        epochs[is_dip] = np.nan
+        level = _prevailing_level(epochs)
     _follow_shifts(epochs, level)
     # Only where the rate is on the level is the level known. Elsewhere it runs straight, or holds.
     is_known = moving_sum(np.abs(epochs - level) < _FLAT_BPM, EPOCHS_PER_MINUTE) >= _LEAST_FLAT_EPOCHS

@@ -8,6 +8,9 @@ from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, blo
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
 from ctgcad.spans import Mask, Values, bridge, moving_mean
 
+FAINT = 20
+"""A rise under this, in the usual toco scale of 0 to 100, is as often a movement as a contraction."""
+
 _SMOOTHING_REACH = 2
 _LEAST_RISE = 6
 _RISE_PER_DEVIATION = 0.8
@@ -33,13 +36,15 @@ class UterineActivity(NamedTuple):
     contractions: list[Contraction]
     is_monitored: Mask
     """For each epoch: the channel is there and is not a flat line."""
+    pressure: Values
+    """For each epoch, smoothed, in the channel's own units."""
 
 
 def read_uterine_activity(uc: Signal) -> UterineActivity:
     epochs = block_means(uc.clip(-_LARGEST_VALUE, _LARGEST_VALUE))
     is_present = ~np.isnan(epochs)
     if not is_present.any():
-        return UterineActivity([], is_present)
+        return UterineActivity([], is_present, np.zeros(len(epochs)))
     smooth = moving_mean(moving_mean(bridge(epochs), _SMOOTHING_REACH), _SMOOTHING_REACH)
     is_monitored = is_present & (_moving_deviation(smooth, 2 * EPOCHS_PER_MINUTE) > _LEAST_LIVE_DEVIATION)
     least_rise = np.maximum(_RISE_PER_DEVIATION * _moving_deviation(smooth, _SURROUNDINGS), _LEAST_RISE)
@@ -50,7 +55,7 @@ def read_uterine_activity(uc: Signal) -> UterineActivity:
         for each in found
         if each.end - each.start >= _SHORTEST and is_present[each.peak // SAMPLES_PER_EPOCH]
     ]
-    return UterineActivity(contractions, is_monitored)
+    return UterineActivity(contractions, is_monitored, smooth)
 
 
 def _moving_deviation(values: Values, reach: int) -> Values:

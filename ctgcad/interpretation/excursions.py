@@ -19,15 +19,27 @@ _SHORTEST = EVENT_S * SAMPLE_RATE_HZ
 _LONGEST_ACCELERATION = BASELINE_MINUTES * SAMPLES_PER_MINUTE
 _SLOWEST_RISE = GRADUAL_S * SAMPLE_RATE_HZ
 _LONGEST_BRIDGED_GAP = 2 * SAMPLES_PER_MINUTE
+_LONGEST_DEEP_GAP = 3 * SAMPLES_PER_MINUTE
+_BRIDGED_DEEP_BPM = 40
 _EDGE_BPM = 3
 _CLEAR_BPM = 5
 _DEEP_BPM = 25
 _SHORTEST_RECOVERY = 12 * SAMPLE_RATE_HZ
+_PARTING_REACH = 5 * SAMPLE_RATE_HZ
+_SHORTEST_DEEP = SAMPLES_PER_MINUTE
 _FLANK = SAMPLES_PER_MINUTE
 _SURROUNDINGS = 10 * SAMPLES_PER_MINUTE
-_LEAST_LOST_BEATS = 6.5
-_RESTLESS_SHARE = 0.02
-_HIGH_S_PER_DIP_BPM = 3.5
+_LEAST_LOST_BEATS = 5.5
+_LEAST_LOST_BEATS_ALONE = 7
+_USUAL_LAG = 15 * SAMPLE_RATE_HZ
+_NEAR = 40 * SAMPLE_RATE_HZ
+_RESTLESS_SHARE = 0.01
+_SMOOTHED_OFF_BPM = 1
+_LEAST_HIGH_S = 8
+_HIGH_S_PER_DIP_BPM = 1.5
+_ALWAYS_HIGH_ENOUGH_S = 20
+_LONGEST_SHOULDER_S = 30
+_BESIDE = 10 * SAMPLE_RATE_HZ
 
 
 class Excursion(NamedTuple):
@@ -40,6 +52,15 @@ class Excursion(NamedTuple):
     onset_s: float
     """Twice the time from 20% to 80% of the amplitude, which variability blurs less than the whole slope."""
     return_s: float
+    lost_beats: float
+    """The area between the rate and the baseline."""
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+    def overlaps(self, start: int, end: int) -> bool:
+        return self.start < end and self.end > start
 
 
 def offset_from_baseline(fhr: Signal, baseline: Signal) -> Signal:
@@ -47,7 +68,10 @@ def offset_from_baseline(fhr: Signal, baseline: Signal) -> Signal:
     offset = fhr - baseline
     starts, ends = runs(np.isnan(fhr))
     before, after = offset.take(starts - 1, mode="clip"), offset.take(ends, mode="clip")
-    is_bridged = (ends - starts <= _LONGEST_BRIDGED_GAP) & (before * after > 0)
+    is_deep = np.maximum(before, after) < -_BRIDGED_DEEP_BPM
+    is_bridged = (ends - starts <= np.where(is_deep, _LONGEST_DEEP_GAP, _LONGEST_BRIDGED_GAP)) & (
+        before * after > 0
+    )
     nearer = np.where(np.abs(before) < np.abs(after), before, after)
     offset[indices_within(starts, ends)] = np.where(is_bridged, nearer, 0).repeat(ends - starts)
     # A mean of 8 samples, by doubling.
@@ -57,16 +81,24 @@ def offset_from_baseline(fhr: Signal, baseline: Signal) -> Signal:
     return offset / 8
 
 
-def find_accelerations(offset: Signal) -> list[Excursion]:
-    """Among decelerations a rise must stay high for longer, since most are then shoulders or recoveries."""
-    starts, ends = _candidates(offset, EVENT_BPM)
+def find_accelerations(offset: Signal, dips: list[Excursion]) -> list[Excursion]:
+    """Among decelerations a rise must stay high for longer. Beside one, a brief rise is a shoulder."""
+    starts, ends = _candidates(offset, EVENT_BPM - _SMOOTHED_OFF_BPM)
     high_s = _sums(offset > SHALLOW_BPM, starts, ends) / SAMPLE_RATE_HZ
     dip_bpm = -_mean_around(np.minimum(offset, 0), starts, ends, _SURROUNDINGS)
     stands_alone = _mean_around(np.abs(offset) > SHALLOW_BPM, starts, ends, _FLANK) == 0
-    is_kept = (stands_alone | (high_s > _HIGH_S_PER_DIP_BPM * dip_bpm)) & (
-        ends - starts < _LONGEST_ACCELERATION
-    )
-    return [rise for rise in _describe(offset, starts[is_kept], ends[is_kept]) if _is_abrupt(offset, rise)]
+    least_s = np.minimum(_LEAST_HIGH_S + _HIGH_S_PER_DIP_BPM * dip_bpm, _ALWAYS_HIGH_ENOUGH_S)
+    is_kept = (stands_alone | (high_s > least_s)) & (ends - starts < _LONGEST_ACCELERATION)
+    rises = describe_excursions(offset, starts[is_kept], ends[is_kept])
+    return [
+        rise
+        for rise, rise_s in zip(rises, high_s[is_kept].tolist(), strict=True)
+        if _is_abrupt(offset, rise)
+        and (
+            rise_s > _LONGEST_SHOULDER_S
+            or not any(dip.overlaps(rise.start - _BESIDE, rise.end + _BESIDE) for dip in dips)
+        )
+    ]
 
 
 def _is_abrupt(offset: Signal, rise: Excursion) -> bool:
@@ -76,10 +108,10 @@ def _is_abrupt(offset: Signal, rise: Excursion) -> bool:
     return bool((climb[_SLOWEST_RISE:] - climb[:-_SLOWEST_RISE]).max(initial=0) > EVENT_BPM)
 
 
-def find_decelerations(offset: Signal) -> list[Excursion]:
-    """Includes those of only 10 to 15 bpm, which count only when variability is reduced.
+def find_decelerations(offset: Signal, unsmoothed: Signal, contraction_peaks: list[int]) -> list[Excursion]:
+    """On a restless trace a dip must also lose enough beats against the minute on each side.
 
-    On a restless trace a dip must also lose enough beats, against the minute on each side, to stand out.
+    One that comes with a contraction needs fewer.
     """
     depth = -offset
     _join_deep_dips(depth)
@@ -91,20 +123,28 @@ def find_decelerations(offset: Signal) -> list[Excursion]:
     for spans in ((starts, ends), _candidates(offset, EVENT_BPM)):
         is_stray[indices_within(*spans)] = False
     restlessness = _mean_around(is_stray, starts, ends, _SURROUNDINGS) / _RESTLESS_SHARE
-    is_kept = lost_beats > _LEAST_LOST_BEATS * restlessness.clip(max=1)
+    lags = ((starts + ends) // 2)[:, None] - np.array(contraction_peaks) - _USUAL_LAG
+    least_beats = np.where((np.abs(lags) < _NEAR).any(axis=1), _LEAST_LOST_BEATS, _LEAST_LOST_BEATS_ALONE)
+    is_kept = lost_beats > least_beats * restlessness.clip(max=1)
     starts, ends = starts[is_kept], ends[is_kept]
     # Frequent dips pull the baseline down, so each is measured from the rate beside it when that is higher.
     lift_bpm = _mean_around(offset, starts, ends, _FLANK).clip(0, _CLEAR_BPM)
-    return [
-        dip._replace(amplitude_bpm=dip.amplitude_bpm + lift)
-        for dip, lift in zip(_describe(depth, starts, ends), lift_bpm.tolist(), strict=True)
-    ]
+    nadir_bpm = lift_bpm - _reduce(np.fmin, unsmoothed, starts, ends)
+    dips = []
+    for dip, lift, nadir in zip(
+        describe_excursions(depth, starts, ends), lift_bpm.tolist(), nadir_bpm.tolist(), strict=True
+    ):
+        # Smoothing blunts the nadir, which must not put a deceleration under FIGO's limit.
+        amplitude_bpm = dip.amplitude_bpm + lift
+        if amplitude_bpm > EVENT_BPM or nadir > EVENT_BPM:
+            dips.append(dip._replace(amplitude_bpm=amplitude_bpm if amplitude_bpm > EVENT_BPM else nadir))
+    return dips
 
 
 def _join_deep_dips(depth: Signal) -> None:
     """A few seconds back at the baseline, between two deep minutes, are no recovery."""
     starts, ends = runs(depth > _DEEP_BPM)
-    is_long = ends - starts >= SAMPLES_PER_MINUTE
+    is_long = ends - starts >= _SHORTEST_DEEP
     for start, end in zip(ends[is_long][:-1].tolist(), starts[is_long][1:].tolist(), strict=True):
         if end - start <= _SHORTEST_RECOVERY:
             depth[start:end] = np.maximum(depth[start:end], EVENT_BPM)
@@ -116,7 +156,7 @@ def _part_long_dips(depth: Signal) -> None:
     is_long = ends - starts > PROLONGED
     for start, end in zip(starts[is_long], ends[is_long], strict=True):
         part = depth[start:end]
-        part[moving_mean(part, 5 * SAMPLE_RATE_HZ) < SHALLOW_BPM] = _EDGE_BPM
+        part[moving_mean(part, _PARTING_REACH) < SHALLOW_BPM] = _EDGE_BPM
 
 
 def _candidates(distance: Signal, least_bpm: float) -> tuple[Indices, Indices]:
@@ -155,7 +195,7 @@ def _mean_around(values: NDArray[Any], starts: Indices, ends: Indices, reach: in
     return sums
 
 
-def _describe(distance: Signal, starts: Indices, ends: Indices) -> list[Excursion]:
+def describe_excursions(distance: Signal, starts: Indices, ends: Indices) -> list[Excursion]:
     excursions = []
     amplitudes_bpm = _reduce(np.maximum, distance, starts, ends)
     for start, end, amplitude_bpm in zip(
@@ -174,6 +214,7 @@ def _describe(distance: Signal, starts: Indices, ends: Indices) -> list[Excursio
                 amplitude_bpm=amplitude_bpm,
                 onset_s=2 * (deep.item(0) - away.item(0)) / SAMPLE_RATE_HZ,
                 return_s=2 * (away.item(-1) - deep.item(-1)) / SAMPLE_RATE_HZ,
+                lost_beats=part.sum().item() / SAMPLES_PER_MINUTE,
             )
         )
     return excursions

@@ -1,12 +1,16 @@
 """Decides how many fetuses the heart rate channels show."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain, product, repeat
+from typing import NamedTuple, get_args
 
 import numpy as np
 
+from ctgcad.assessment import FetalChannel
 from ctgcad.cleaning import Cleaned, SampleQuality, clean
 from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, Grid, block_means, median
+from ctgcad.memory import FetusMemory
 from ctgcad.recording import Recording, Signal
 from ctgcad.spans import Values, totals_before
 
@@ -15,6 +19,7 @@ _APART_PER_DEVIATION = 0.6
 _LEAST_APART_SHARE = 0.4
 _SPELL = 5 * EPOCHS_PER_MINUTE
 _MOST_OF_A_SPELL = 0.8 * _SPELL
+_LEAST_SHARED = 2 * EPOCHS_PER_MINUTE
 _LEAST_CORRELATION = 0.7
 
 _SAME_HEART = (
@@ -27,54 +32,77 @@ _ONE_ON_MOTHER = (
 )
 
 
+_FETAL_CHANNELS: tuple[FetalChannel, ...] = get_args(FetalChannel)
+
+
 class Fetus(NamedTuple):
+    channels: list[FetalChannel]
+    memory: FetusMemory
     recorded: Signal
     cleaned: Cleaned
     confused_for: int = 0
     """For how many of the last samples this rate has been the same heart as another fetus's."""
+    cautions: Sequence[str] = ()
+    """Why its channels may hide a twin."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Channel:
+    name: FetalChannel
     recorded: Signal
     cleaned: Cleaned
-    believed: Signal
+    accepted: Signal
     epochs: Values
-    """Means of the believed rate, which hide the second by which Doppler lags a scalp electrode."""
+    """Means of the accepted rate, which hide the second by which Doppler lags a scalp electrode."""
 
 
-def separate_fetuses(recording: Recording, grid: Grid) -> tuple[list[Fetus], list[str]]:
-    """The fetuses in channel order, and warnings. Channels that agree or take turns are one fetus."""
-    rates = [rate for rate in (recording.fhr, recording.fhr2, recording.fhr3) if not np.isnan(rate).all()]
-    if len(rates) < 2:
-        rate = rates[0] if rates else recording.fhr
-        return [Fetus(rate, clean(rate, recording.mhr))], []
+def separate_fetuses(recording: Recording, grid: Grid) -> list[Fetus]:
+    """Channels that agree or take turns are one fetus. Twins, once seen, keep their channels and numbers."""
+    known = [each for each in recording.memory.fetuses if each.channels] if recording.memory else []
+    twins = known if len(known) > 1 else []
+    theirs = {name for each in twins for name in each.channels}
+    names = [
+        name for name in _FETAL_CHANNELS if name in theirs or not np.isnan(recording.channel(name)).all()
+    ]
+    if len(names) < 2:
+        rate = recording.channel(names[0] if names else "fhr")
+        memory = known[0] if known else FetusMemory()
+        return [Fetus(names or memory.channels, memory, rate, clean(rate, recording.mhr))]
 
-    groups: list[list[_Channel]] = []
-    for rate in rates:
-        cleaned = clean(rate, recording.mhr)
-        believed = np.where(cleaned.quality == SampleQuality.GOOD.value, rate, np.float32("nan"))
-        channel = _Channel(
-            rate, cleaned, believed, block_means(grid.pad(believed))[: grid.end // SAMPLES_PER_EPOCH]
-        )
+    channels = {name: _read_channel(name, recording, grid) for name in names}
+    groups = [[channels[name] for name in each.channels] for each in twins]
+    newcomers = [channel for name, channel in channels.items() if name not in theirs]
+    # A twin that is found later does not take the first one's number.
+    newcomers.sort(key=lambda channel: bool(known) and channel.name not in known[0].channels)
+    for channel in newcomers:
         matches = [group for group in groups if not any(_differ(channel, other) for other in group)]
         if matches:
             max(matches, key=lambda group: _epochs_alike(channel.epochs, group[0].epochs)).append(channel)
         else:
             groups.append([channel])
 
-    fetuses, warnings = [], []
-    for group in groups:
+    fetuses = []
+    for group, memory in zip(groups, chain(known, repeat(FetusMemory())), strict=False):
         others = [other for rest in groups if rest is not group for other in rest]
-        is_confused = any(_coincide(channel, other) for channel in group for other in others)
+        confused_for = _SPELL * SAMPLES_PER_EPOCH * any(_coincide(*pair) for pair in product(group, others))
         if len(group) == 1:
-            recorded, cleaned = group[0].recorded, group[0].cleaned
+            recorded, cleaned, cautions = group[0].recorded, group[0].cleaned, []
         else:
             recorded = _merge(group)
-            cleaned = clean(recorded, recording.mhr)
-            warnings += _warn_of_a_hidden_twin(group)
-        fetuses.append(Fetus(recorded, cleaned, _SPELL * SAMPLES_PER_EPOCH * is_confused))
-    return fetuses, warnings
+            cleaned, cautions = clean(recorded, recording.mhr), _warn_of_a_hidden_twin(group)
+        fetuses.append(
+            Fetus([each.name for each in group], memory, recorded, cleaned, confused_for, cautions)
+        )
+    return fetuses
+
+
+def _read_channel(name: FetalChannel, recording: Recording, grid: Grid) -> _Channel:
+    rate = recording.channel(name)
+    cleaned = clean(rate, recording.mhr)
+    accepted = np.where(cleaned.quality == SampleQuality.GOOD.value, rate, np.float32("nan"))
+    return _Channel(
+        name, rate, cleaned, accepted, block_means(grid.pad(accepted))[: grid.end // SAMPLES_PER_EPOCH]
+    )
 
 
 def _differ(one: _Channel, other: _Channel) -> bool:
@@ -105,9 +133,10 @@ def _epochs_alike(one: Values, other: Values) -> int:
 def _coincide(one: _Channel, other: _Channel) -> bool:
     """Two quiet hearts can share a rate, but they do not rise and fall together."""
     lately = np.stack((one.epochs[-_SPELL:], other.epochs[-_SPELL:]))
-    if _epochs_alike(*lately) <= _MOST_OF_A_SPELL:
-        return False
     lately = lately[:, ~np.isnan(lately).any(axis=0)]
+    shared = lately.shape[1]
+    if shared < _LEAST_SHARED or _epochs_alike(*lately) <= _MOST_OF_A_SPELL * shared / _SPELL:
+        return False
     first, second = lately - lately.mean(axis=1, keepdims=True)
     return bool((first * second).mean() >= _LEAST_CORRELATION * first.std() * second.std())
 
@@ -125,9 +154,9 @@ def _warn_of_a_hidden_twin(group: list[_Channel]) -> list[str]:
 
 
 def _merge(channels: list[_Channel]) -> Signal:
-    """A believed sample comes before a doubted one, and the fuller channel before the other."""
-    channels = sorted(channels, key=lambda channel: np.count_nonzero(np.isnan(channel.believed)))
-    merged = channels[0].believed.copy()
-    for rate in [channel.believed for channel in channels[1:]] + [channel.recorded for channel in channels]:
+    """A accepted sample comes before a doubted one, and the fuller channel before the other."""
+    channels = sorted(channels, key=lambda channel: np.count_nonzero(np.isnan(channel.accepted)))
+    merged = channels[0].accepted.copy()
+    for rate in [channel.accepted for channel in channels[1:]] + [channel.recorded for channel in channels]:
         np.copyto(merged, rate, where=np.isnan(merged))
     return merged

@@ -6,7 +6,7 @@ from ctgcad.assessment import Measures, Quality
 from ctgcad.cleaning import Cleaned, SampleQuality
 from ctgcad.interpretation.contractions import UterineActivity, read_uterine_activity
 from ctgcad.interpretation.fetuses import Fetus, separate_fetuses
-from ctgcad.interpretation.figo import judge, judge_signal
+from ctgcad.interpretation.figo import judge
 from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE, Grid
 from ctgcad.interpretation.morphology import measure
 from ctgcad.interpretation.result import Reading
@@ -19,24 +19,22 @@ _NOTABLE_LOSS_S = 30
 def interpret(recording: Recording) -> list[Reading]:
     """Read every fetus in the recording. There is always at least one reading."""
     grid = Grid(recording.first_sample, recording.sample_count)
-    fetuses, warnings = separate_fetuses(recording, grid)
+    fetuses = separate_fetuses(recording, grid)
     uterus = read_uterine_activity(grid.pad(recording.uc))
-    return [
-        _read(number, fetus, recording, grid, uterus, warnings) for number, fetus in enumerate(fetuses, 1)
-    ]
+    return [_read(number, fetus, recording, grid, uterus) for number, fetus in enumerate(fetuses, 1)]
 
 
-def _read(
-    number: int, fetus: Fetus, recording: Recording, grid: Grid, uterus: UterineActivity, warnings: list[str]
-) -> Reading:
+def _read(number: int, fetus: Fetus, recording: Recording, grid: Grid, uterus: UterineActivity) -> Reading:
     cleaned = fetus.cleaned
     is_usable = (cleaned.quality == SampleQuality.GOOD.value) & ~find_stuck(cleaned.fhr)
-    quality = summarise_quality(cleaned.quality, is_usable, recording.start_s)
+    had_heart_rate = recording.memory is not None and recording.memory.has_had_heart_rate
+    quality = summarise_quality(cleaned.quality, is_usable, recording.start_s, had_heart_rate=had_heart_rate)
     trace = measure(grid, cleaned.fhr, is_usable, uterus)
-    doubts = judge_signal(trace, quality, fetus)
-    figo, measures = judge(trace, doubts)
+    figo, measures = judge(trace, quality, fetus)
+    has_signal = all(each.category != "uninterpretable" for each in figo.findings)
     return Reading(
         fetus=number,
+        channels=fetus.channels,
         first_sample=recording.first_sample,
         recorded_fhr=fetus.recorded,
         fhr=cleaned.fhr,
@@ -48,7 +46,7 @@ def _read(
         measures=measures,
         events=trace.events(),
         figo=figo,
-        warnings=[*warnings, *_cautions(cleaned, quality, measures, has_signal=not doubts)],
+        warnings=[*fetus.cautions, *_cautions(cleaned, quality, measures, has_signal=has_signal)],
     )
 
 

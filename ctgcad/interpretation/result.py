@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ctgcad.assessment import Event, Figo, Measures, Quality
+from ctgcad.assessment import Event, FetalChannel, Figo, Measures, Quality
 from ctgcad.recording import Signal
 
 
@@ -14,6 +14,7 @@ class Reading:
     """Arrays are on the input's 4 Hz grid; times in seconds count from the start of the whole recording."""
 
     fetus: int
+    channels: list[FetalChannel]
     first_sample: int
     recorded_fhr: Signal
     """This fetus's samples as recorded, from whichever channel carried them."""

@@ -1,4 +1,4 @@
-"""How much of the heart rate can be believed, and where."""
+"""How much of the heart rate is usable, and where."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,12 +34,16 @@ def find_stuck(fhr: Signal) -> Mask:
     return is_stuck
 
 
-def summarise_quality(codes: NDArray[np.uint8], is_usable: Mask, start_s: float) -> Quality:
+def summarise_quality(
+    codes: NDArray[np.uint8], is_usable: Mask, start_s: float, *, had_heart_rate: bool
+) -> Quality:
+    lost = lost_samples(is_usable)
     return Quality(
         usable_fraction=_share(is_usable),
         recent_usable_fraction=_share(is_usable[-RECENT:]),
-        signal_lost_for_s=_lost_samples(is_usable) / SAMPLE_RATE_HZ,
+        signal_lost_for_s=lost / SAMPLE_RATE_HZ,
         masked=_masked_spans(codes, start_s),
+        has_had_heart_rate=had_heart_rate or lost < len(is_usable),
     )
 
 
@@ -47,7 +51,7 @@ def _share(is_usable: Mask) -> float:
     return round(int(np.count_nonzero(is_usable)) / max(len(is_usable), 1), 3)
 
 
-def _lost_samples(is_usable: Mask) -> int:
+def lost_samples(is_usable: Mask) -> int:
     at = is_usable.nonzero()[0]
     lasts = at[_RETURN_SAMPLES - 1 :]
     stretch_ends = lasts[lasts - at[: len(lasts)] < _RETURN_WITHIN]

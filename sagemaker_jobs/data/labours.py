@@ -127,7 +127,7 @@ def _load(path: Path, warnings: list[str]) -> Labour | str:
         outcome=recording.outcome,
         context=recording.context,
         fingerprint=fingerprint(reading),
-        is_withheld=bool(reason_to_withhold(reading) or reason_not_to_reassure(reading)),
+        is_withheld=bool(reason_to_withhold(reading, recording.context) or reason_not_to_reassure(reading)),
         controls=control_features(reading, recording.context),
     )
 

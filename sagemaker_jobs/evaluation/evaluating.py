@@ -121,9 +121,10 @@ def _figures(
 def _replays(
     repeats: Sequence[Repeat], predictions: Sequence[Predictions], progress: Progress
 ) -> list[ward.Replay]:
-    is_high = ward.replay(repeats, progress)
+    """Of the first repeat only, since a replay reads each labour some 70 times."""
+    warnings = ward.replay_labours(repeats[0], progress)
     return [
-        ward.summarise_replay(each.target.label, each.labels, is_high, held_minutes)
+        ward.summarise_replay(each.target.label, alert, each.labels[0], minutes)
         for each in predictions
-        for held_minutes in (0, ward.SUSTAINED_MINUTES)
+        for alert, minutes in warnings.items()
     ]

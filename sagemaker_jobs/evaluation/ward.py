@@ -2,23 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ctgcad.alerting.replay import ReplayedAlert, replay
+from ctgcad.alerting.rules import HIGH_RISK_FOR_MINUTES
+from ctgcad.assessing import assess_fetuses
 from ctgcad.clinical import ClinicalContext
 from ctgcad.inference import RiskModel
 from ctgcad.inference.scorer import TooLittleSignalError
-from ctgcad.inference.withholding import SHORTEST_TRACE_MINUTES, has_enough_signal_in_hour, reason_to_withhold
+from ctgcad.inference.withholding import has_enough_signal_in_hour
 from ctgcad.interpretation import interpret
-from ctgcad.recording import ANALYSIS_WINDOW_S, CHANNELS, Recording
+from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ, Recording
 from sagemaker_jobs.data.labours import Labour
 from sagemaker_jobs.evaluation.cross_validation import Repeat
 from sagemaker_jobs.evaluation.report import Figures
 from sagemaker_jobs.progress import Progress
 
-SUSTAINED_MINUTES = 10
-_REPLAYED_MINUTES = 90
+_EARLY_MINUTES = 10
+_ALERTS: dict[str, Callable[[ReplayedAlert], bool]] = {
+    "any urgent": lambda alert: alert.priority == "urgent",
+    "urgent, by the rules alone": lambda alert: alert.priority == "urgent" and alert.kind != "high_risk",
+    "high_risk": lambda alert: alert.kind == "high_risk",
+}
 
 
 def _without_uc(recording: Recording) -> Recording:
@@ -51,14 +59,18 @@ SUBGROUPS: dict[str, Callable[[Labour], bool]] = {
 
 
 class Replay(Figures):
-    """Of the last 90 minutes at most. A labour is flagged once `Risk.high` has held for `held_minutes`."""
+    """What `ctgcad replay` would have told a ward, with each labour's risk from a model that never saw it."""
 
     outcome: str
+    alert: str
     held_minutes: int
+    """How long the risk must be high before its own alert."""
     controls_flagged: float
     cases_flagged: float
+    cases_flagged_early: float
+    """10 minutes or more before the last heart rate."""
     warning_minutes_quartiles: tuple[float, float, float] | None
-    """From the first flag to the end of the record, in the cases that were flagged."""
+    """From the first flag to the last heart rate, in the cases that were flagged."""
 
 
 def score_variants(repeats: Sequence[Repeat], progress: Progress) -> dict[str, NDArray[np.float64]]:
@@ -67,46 +79,44 @@ def score_variants(repeats: Sequence[Repeat], progress: Progress) -> dict[str, N
     for index, labour in enumerate(progress(repeats[0].labours, "Earlier and partial traces")):
         recording, models = labour.recording, [repeat.models[index] for repeat in repeats]
         for name, vary in _VARIANTS.items():
-            scores[name][:, index] = _score(vary(recording), models, withhold=False)
+            scores[name][:, index] = _score(vary(recording), models)
     return scores
 
 
-def replay(repeats: Sequence[Repeat], progress: Progress) -> NDArray[np.bool_]:
-    """Whether the risk was high, by repeat, record and minute. The last minute is the end of the record."""
-    is_high = np.zeros((len(repeats), len(repeats[0].labours), _REPLAYED_MINUTES + 1), dtype=np.bool_)
-    for index, labour in enumerate(progress(repeats[0].labours, "Replaying")):
-        recording, models = labour.recording, [repeat.models[index] for repeat in repeats]
-        for minutes_left in range(
-            min(int(recording.end_s / 60) - SHORTEST_TRACE_MINUTES, _REPLAYED_MINUTES) + 1
-        ):
-            now_s = recording.end_s - 60 * minutes_left
-            scores = _score(recording.between(now_s - ANALYSIS_WINDOW_S, now_s), models, withhold=True)
-            is_high[:, index, -1 - minutes_left] = [
-                not np.isnan(score) and model.is_high(score)
-                for model, score in zip(models, scores, strict=True)
-            ]
-    return is_high
+def replay_labours(repeat: Repeat, progress: Progress) -> dict[str, NDArray[np.float64]]:
+    """For each of `_ALERTS`, the minutes from a labour's first one to its last heart rate; NaN with none."""
+    warnings = {name: np.full(len(repeat.labours), np.nan) for name in _ALERTS}
+    for index, labour in enumerate(progress(repeat.labours, "Replaying")):
+        recording = labour.recording
+        told = replay(recording, assess=partial(assess_fetuses, model=repeat.models[index]))
+        has_rate = ~np.isnan(np.fmax.reduce([recording.fhr, recording.fhr2, recording.fhr3]))
+        last_s = has_rate.nonzero()[0][-1] / SAMPLE_RATE_HZ
+        for name, is_counted in _ALERTS.items():
+            if first := next(filter(is_counted, told.alerts), None):
+                warnings[name][index] = (last_s - first.at_s) / 60
+    return warnings
 
 
 def summarise_replay(
-    outcome: str, labels: NDArray[np.bool_], is_high: NDArray[np.bool_], held_minutes: int
+    outcome: str, alert: str, labels: NDArray[np.bool_], warning_minutes: NDArray[np.float64]
 ) -> Replay:
-    is_held = np.lib.stride_tricks.sliding_window_view(is_high, held_minutes + 1, axis=-1).all(axis=-1)
-    is_flagged = np.asarray(is_held.any(axis=-1))
-    warnings = (is_held.shape[-1] - 1 - is_held.argmax(axis=-1))[is_flagged & labels]
+    is_flagged = ~np.isnan(warning_minutes)
+    warnings = warning_minutes[is_flagged & labels]
     return Replay(
         outcome=outcome,
-        held_minutes=held_minutes,
+        alert=alert,
+        held_minutes=HIGH_RISK_FOR_MINUTES,
         controls_flagged=is_flagged[~labels].mean(),
         cases_flagged=is_flagged[labels].mean(),
+        cases_flagged_early=(warning_minutes[labels] >= _EARLY_MINUTES).mean(),
         warning_minutes_quartiles=tuple(np.quantile(warnings, [0.25, 0.5, 0.75])) if len(warnings) else None,
     )
 
 
-def _score(recording: Recording, models: Sequence[RiskModel], *, withhold: bool) -> list[float]:
+def _score(recording: Recording, models: Sequence[RiskModel]) -> list[float]:
     """The models come from one recipe, so they share their inputs."""
     reading = interpret(recording)[0]
-    if not has_enough_signal_in_hour(reading) or (withhold and reason_to_withhold(reading)):
+    if not has_enough_signal_in_hour(reading):
         return [np.nan] * len(models)
     try:
         inputs = models[0].scorer.prepare(reading, recording.context)

@@ -8,7 +8,7 @@ from scipy.special import expit
 from ctgcad.inference.folder import Calibration
 
 REPORTED_SPECIFICITIES = (0.78, 0.84, 0.90)
-ALERT_SPECIFICITY = 0.95
+ALERT_SPECIFICITY = 0.90
 # In log-odds for each standard deviation. A model with no skill gets a flat curve, never a reversed one.
 _LEAST_SLOPE = 0.01
 
@@ -31,7 +31,7 @@ def calibrate(scores: NDArray[np.float64], labels: NDArray[np.bool_]) -> Calibra
         intercept=rounded(intercept - slope * centre / spread),
         thresholds={
             f"{specificity:.2f}": rounded(np.quantile(controls, specificity))
-            for specificity in (*REPORTED_SPECIFICITIES, ALERT_SPECIFICITY)
+            for specificity in sorted({*REPORTED_SPECIFICITIES, ALERT_SPECIFICITY})
         },
     )
 

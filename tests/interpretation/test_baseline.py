@@ -49,10 +49,20 @@ def test_a_lasting_move_within_the_normal_range_is_a_new_baseline():
 
 @pytest.mark.parametrize("minutes", [5.5, 7, 9])
 @pytest.mark.parametrize("ended_s_ago", [0, 300])
-def test_a_fall_within_the_normal_range_is_a_deceleration_for_its_first_10_minutes(minutes, ended_s_ago):
-    reading = Trace(baseline_bpm=158).shift(-40, 3610 - ended_s_ago - 60 * minutes, 60 * minutes).read()
-    assert reading.baseline_bpm == pytest.approx(158, abs=2)
-    assert verdict(reading) == ("pathological", "deceleration_over_5_min")
+@pytest.mark.parametrize(
+    ("usual_bpm", "expected"),
+    [(158, ("suspicious", "fall_within_normal_range")), (175, ("pathological", "deceleration_over_5_min"))],
+)
+def test_a_fall_to_a_normal_rate_is_pathological_only_if_it_is_deep(
+    minutes, ended_s_ago, usual_bpm, expected
+):
+    reading = (
+        Trace(baseline_bpm=usual_bpm)
+        .shift(118 - usual_bpm, 3610 - ended_s_ago - 60 * minutes, 60 * minutes)
+        .read()
+    )
+    assert reading.baseline_bpm == pytest.approx(usual_bpm, abs=2)
+    assert verdict(reading) == expected
 
 
 def test_a_drifting_baseline_is_followed():

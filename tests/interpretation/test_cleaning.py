@@ -86,7 +86,7 @@ def test_her_pulse_is_known_when_doubled():
     assert masked(replaced(FETUS, 600, 700, 2 * MOTHER), MOTHER) == [("maternal", 600, 700)]
 
 
-def test_a_fetus_at_twice_its_mother_s_rate_is_believed():
+def test_a_fetus_at_twice_its_mother_s_rate_is_accepted():
     assert masked(Trace(30, baseline_bpm=184).fhr, MOTHER) == []
 
 
@@ -99,7 +99,7 @@ def test_a_true_bradycardia_is_kept_even_at_half_the_baseline_or_at_her_rate(low
 
 
 @pytest.mark.parametrize("length_s", [400, 1e6])
-def test_even_a_sudden_fall_is_believed_if_it_lasts_over_5_minutes(length_s):
+def test_even_a_sudden_fall_is_accepted_if_it_lasts_over_5_minutes(length_s):
     reading = Trace(30).shift(-70, 1400, length_s, 0.25, 0.25).read()
     assert reading.quality.masked == []
     assert reading.figo.category == "pathological"

@@ -12,7 +12,9 @@ def calm(variability_bpm=1):
 @pytest.mark.parametrize(("kind", "sign"), [("acceleration", 1), ("deceleration", -1)])
 @pytest.mark.parametrize(("bpm", "length_s", "count"), [(13, 40, 0), (17, 40, 1), (22, 14, 0), (22, 19, 1)])
 def test_an_event_is_over_15_bpm_for_over_15_s(kind, sign, bpm, length_s, count):
-    assert len(events(calm().shift(sign * bpm, 600, length_s, 3, 3).read(), kind)) == count
+    # Away from any contraction, since a shallow dip after one would count on so flat a trace.
+    trace = calm().contract([300, 480, 800])
+    assert len(events(trace.shift(sign * bpm, 600, length_s, 3, 3).read(), kind)) == count
 
 
 @pytest.mark.parametrize(("kind", "bpm"), [("acceleration", 25), ("deceleration", -40)])
@@ -57,7 +59,9 @@ def test_an_acceleration_lasts_under_10_minutes(minutes, at_middle_bpm, count):
         (35, 35, 70, 22, 34, "late"),
         (35, 12, 110, 50, 50, "variable"),
         (35, 27, 110, 50, 50, "late"),
-        (35, 35, 170, 15, 15, "variable"),
+        (35, 35, 170, 15, 15, "late"),
+        (20, 35, 120, 15, 15, "variable"),
+        (35, -40, 150, 15, 15, "variable"),
         (35, 35, 200, 15, 15, "prolonged"),
     ],
 )

@@ -22,8 +22,8 @@ def test_a_normal_trace_says_why():
 
 
 def test_an_abnormal_trace_gives_the_gravest_reason_first_and_no_reassurance():
-    assert labour(baseline_bpm=170).shift(-90, 3010, 420).read().figo.reasons == [
-        "Prolonged deceleration to about 80 bpm for 7 minutes (minutes 50 to 58).",
+    assert labour(baseline_bpm=170).shift(-90, 2800, 420).read().figo.reasons == [
+        "Prolonged deceleration from 170 to about 76 bpm for 7 minutes (minutes 46 to 54).",
         "Tachycardia: the baseline is 170 bpm, above 160 (minutes 0 to 60).",
     ]
 
@@ -103,7 +103,7 @@ def test_a_fall_that_is_still_under_way_is_mentioned():
 
 
 @pytest.mark.parametrize(
-    ("among_last_10", "expected"), [([0, 1, 3, 6, 8], NORMAL), ([0, 1, 2, 4, 6, 8], REPETITIVE)]
+    ("among_last_10", "expected"), [([0, 3, 6, 8], NORMAL), ([0, 1, 2, 4, 6, 8], REPETITIVE)]
 )
 def test_repetitive_means_with_over_half_of_the_contractions(among_last_10, expected):
     assert verdict(labour().variable(CONTRACTIONS_S[-10:][among_last_10]).read()) == expected
@@ -114,7 +114,7 @@ def test_with_no_toco_the_usual_pace_of_contractions_is_assumed(interval_s, expe
     assert verdict(Trace().variable(every(interval_s)).read()) == expected
 
 
-@pytest.mark.parametrize(("count", "expected"), [(7, NORMAL), (8, REPETITIVE)])
+@pytest.mark.parametrize(("count", "expected"), [(5, NORMAL), (6, REPETITIVE)])
 def test_a_toco_that_shows_too_many_contractions_does_not_hide_repetition(count, expected):
     trace = Trace().contract(every(60, 20), length_s=50).variable(CONTRACTIONS_S[-10:][:count])
     assert verdict(trace.read()) == expected
@@ -159,8 +159,10 @@ def test_repetitive_prolonged_decelerations_are_pathological():
         (28, 5, 40, ("pathological", "sinusoidal")),
         (4, 4, 40, ("suspicious", "reduced_variability")),
         (34, 4, 40, ("pathological", "increased_variability")),
-        (10, 2.5, 40, NORMAL),
-        (10, 5.5, 40, NORMAL),
+        (10, 2.5, 40, ("suspicious", "nearly_sinusoidal")),
+        (10, 1.3, 40, NORMAL),
+        (10, 5.5, 40, ("suspicious", "nearly_sinusoidal")),
+        (10, 7, 40, NORMAL),
     ],
 )
 def test_sinusoidal_pattern(height_bpm, cycles, minutes, expected):

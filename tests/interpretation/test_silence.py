@@ -83,7 +83,9 @@ def test_a_trace_that_is_all_the_mother_s_pulse():
 def test_losing_the_signal_does_not_hide_a_bradycardia(lost_s, category):
     reading = Trace().shift(-70, 3200 - lost_s).lose(3600 - lost_s).read()
     assert reading.figo.category == category
-    assert {finding.code for finding in reading.figo.findings} == {"deceleration_over_5_min", "signal_lost"}
+    codes = {finding.code for finding in reading.figo.findings}
+    assert codes == {"deceleration_over_5_min", "acute_bradycardia", "signal_lost"}
+    assert reading.figo.reasons[0].removeprefix("Last seen: ").startswith("Prolonged deceleration")
 
 
 @pytest.mark.parametrize(

@@ -107,20 +107,10 @@ def test_a_stopped_run_resumes_and_a_damaged_fold_is_trained_again(labours, tmp_
 
 
 def test_replay_counts_flags_and_warning_time():
-    is_high = np.zeros((1, 4, 91), dtype=bool)
-    is_high[0, 0, -31:] = is_high[0, 1, -5:] = is_high[0, 2, 40] = True
-    labels = np.array([[True, True, False, False]])
-    at_once, held = (summarise_replay("x", labels, is_high, minutes) for minutes in (0, 10))
-    assert (at_once.cases_flagged, at_once.controls_flagged, at_once.warning_minutes_quartiles[1]) == (
-        1,
-        0.5,
-        17,
-    )
-    assert (held.cases_flagged, held.controls_flagged, held.warning_minutes_quartiles) == (
-        0.5,
-        0,
-        (20, 20, 20),
-    )
+    labels = np.array([True, True, True, False, False])
+    replay = summarise_replay("x", "any urgent", labels, np.array([30, 4, np.nan, 12, np.nan]))
+    assert (replay.cases_flagged, replay.cases_flagged_early) == pytest.approx((2 / 3, 1 / 3))
+    assert (replay.controls_flagged, replay.warning_minutes_quartiles[1]) == (0.5, 17)
 
 
 def test_evaluate_reports_both_thresholds_with_plots_and_ward_figures(ctgcad_here, cohort_folder, tmp_path):

@@ -54,7 +54,7 @@ def test_the_parts_of_an_answer_add_up_to_it():
 
 
 def test_context_counts_only_when_it_is_known_and_outcomes_never():
-    recording = replace(simulate("late-decelerations"), context=ClinicalContext())
+    recording = replace(simulate("late-decelerations", duration_s=1500), context=ClinicalContext())
     unknown = assess(recording).risk
     first, later = (assess(replace(recording, context=ClinicalContext(parity=n))).risk for n in (0, 2))
     assert later.probability < unknown.probability < first.probability
@@ -69,7 +69,16 @@ def test_no_contraction_is_mentioned_without_that_channel():
 
 
 def test_a_flat_trace_is_not_offered_as_reassuring():
-    assert "flat trace can be ominous" in risk_of(150 + np.sin(np.arange(14400) / 9)).factors[0].text
+    risk = risk_of(150 + np.sin(np.arange(14400) / 9))
+    assert (risk.probability, risk.factors) == (None, [])
+    assert "has not learnt lasting reduced variability" in risk.withheld_because
+
+
+@pytest.mark.parametrize(("weeks", "is_given"), [(26, False), (36.9, False), (37, True), (None, True)])
+def test_a_preterm_labour_gets_no_risk(weeks, is_given):
+    risk = assess(replace(simulate("normal"), context=ClinicalContext(gestational_weeks=weeks))).risk
+    assert (risk.probability is not None) is is_given
+    assert is_given or "preterm" in risk.withheld_because
 
 
 def test_a_high_risk_outlasts_the_signal_by_a_few_minutes_only():
@@ -105,7 +114,7 @@ def test_twins_on_one_heart_get_no_risk():
 )
 def test_risk_is_withheld_when_the_signal_cannot_support_it(stretches, reason):
     has_signal = np.concatenate([[], *(np.full(round(minutes * 240), kept) for kept, minutes in stretches)])
-    risk = risk_of((140 + 5 * np.sin(np.arange(len(has_signal)) / 9)) * has_signal)
+    risk = risk_of(simulate("normal").fhr[: len(has_signal)] * has_signal)
     assert (risk.probability is None) == bool(reason)
     assert (reason or "None") in str(risk.withheld_because)
     assert bool(risk.factors) != bool(reason)

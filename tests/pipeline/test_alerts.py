@@ -52,14 +52,14 @@ def test_a_pathological_episode_alerts_once_and_silence_never_ends_it(replay, mi
 @pytest.mark.parametrize(
     ("minutes", "expected"),
     [
-        ("H" * 10, []),
-        ("H" * 11, [(10, True)]),
-        ("H" * 9 + "l" + "H" * 9, []),
+        ("H" * 5, []),
+        ("H" * 6, [(5, True)]),
+        ("H" * 4 + "l" + "H" * 4, []),
         ("H" * 5 + "?" * 10, []),
         ("H" * 5 + "?" * 10 + "H", []),
     ],
 )
-def test_high_risk_must_last_ten_minutes(replay, minutes, expected):
+def test_high_risk_must_last_five_minutes_with_no_break(replay, minutes, expected):
     assert replay(minutes, lambda _, mark: {"risk": RISKS[mark]}) == expected
 
 
@@ -70,7 +70,9 @@ def test_high_risk_must_last_ten_minutes(replay, minutes, expected):
 def test_signal_loss_must_last_or_be_most_of_ten_minutes(replay, lost_for_s, usable, is_raised):
     def with_loss(calm, mark):
         loss = {"signal_lost_for_s": lost_for_s, "recent_usable_fraction": usable}
-        return {"quality": calm.quality.model_copy(update=loss)} if mark == "L" else {}
+        poor = calm.figo.findings[0].model_copy(update={"code": "signal_poor", "category": "uninterpretable"})
+        figo = calm.figo.model_copy(update={"findings": [poor]})
+        return {"quality": calm.quality.model_copy(update=loss), "figo": figo} if mark == "L" else {}
 
     assert replay("." * 10 + "L", with_loss) == [(10, True)] * is_raised
 

@@ -27,7 +27,8 @@ def test_each_window_goes_with_the_memory_of_the_last_even_after_an_ending(ward,
     for chunk in (first, ending, third):
         ward.send(chunk)
         memories.append(Memory.of(ward.current(chunks)))
-    assert [wire.decode_trace(body).memory for body in endpoint.bodies] == memories[:-1]
+    sent = [wire.decode_trace(body).memory for body in endpoint.bodies]
+    assert sent == [None, memories[1].without_findings(), memories[2]]
     assert stored(ward, chunks) == memories[-1] != memories[-2]
 
 

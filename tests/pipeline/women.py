@@ -19,7 +19,9 @@ def ago(minutes):
 
 def steady(bpm, minutes):
     """Its rate tells whose samples they are. 0 is no signal."""
-    wave = np.round(4 * np.sin(np.arange(round(240 * minutes)) / 9))
+    # Two waves, since one alone would be a sinusoidal pattern.
+    samples = np.arange(round(240 * minutes))
+    wave = np.round(2.5 * (np.sin(samples / 9) + np.sin(samples / 5.3)))
     return Recording.from_channels("", (bpm + wave) * (bpm > 0), 10 + wave)
 
 

@@ -79,13 +79,14 @@ def load_for_analysis(connection: Connection, state: RecordingState) -> Recordin
         warnings.append(
             "Part of this trace has not arrived from the hospital yet, and counts as lost signal."
         )
+    memory = load_memory(connection, state.recording_id)
     return Recording(
         state.recording_id,
         parts.load_labour_samples(connection, state.recording_id, first_sample, state.end_sample),
         first_sample,
         context=load_context(connection, state.recording_id),
         warnings=warnings,
-        memory=load_memory(connection, state.recording_id),
+        memory=memory.without_findings() if memory and state.has_ended else memory,
     )
 
 

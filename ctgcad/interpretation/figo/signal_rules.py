@@ -11,7 +11,7 @@ from ctgcad.interpretation.morphology import RECENT_MIN, Morphology
 from ctgcad.interpretation.signal_quality import find_stuck
 from ctgcad.recording import SAMPLE_RATE_HZ
 
-_LONGEST_LOSS = 2 * SAMPLES_PER_MINUTE
+LONGEST_LOSS_S = 120
 _LEAST_RECENT_SHARE = 0.5
 
 
@@ -21,20 +21,20 @@ def judge_signal(trace: Morphology, quality: Quality, fetus: Fetus) -> list[Find
     lost = round(quality.signal_lost_for_s * SAMPLE_RATE_HZ)
     has_rate = ~np.isnan(trace.fhr)
     start = grid.start
-    if lost >= _LONGEST_LOSS or not has_rate.any():
+    if quality.signal_lost_for_s >= LONGEST_LOSS_S or not has_rate.any():
         start = grid.end - lost
-        code, text = _explain_silence(fetus, lost)
+        code, text = _explain_silence(fetus, lost, has_had_heart_rate=quality.has_had_heart_rate)
     elif grid.sample_count < RECENT_MIN * SAMPLES_PER_MINUTE:
         code, text = "too_short", f"The trace is too short to read: it needs {RECENT_MIN} minutes."
+    elif grid.end - has_rate.argmax() < (RECENT_MIN - 1) * SAMPLES_PER_MINUTE:
+        code, start = "too_short", int(has_rate.argmax())
+        text = f"The heart rate has only just been picked up: a reading needs {RECENT_MIN} minutes."
     elif quality.recent_usable_fraction < _LEAST_RECENT_SHARE:
         code, start = "signal_poor", trace.minutes_ago(RECENT_MIN)
         text = (
             f"Only {int(100 * quality.recent_usable_fraction)}% of the last {RECENT_MIN} minutes has a heart "
-            "rate that can be believed. Check the transducer."
+            "rate that is usable. Check the transducer."
         )
-    elif grid.end - has_rate.argmax() < (RECENT_MIN - 1) * SAMPLES_PER_MINUTE:
-        code, start = "too_short", int(has_rate.argmax())
-        text = f"The heart rate has only just been picked up: a reading needs {RECENT_MIN} minutes."
     elif fetus.confused_for:
         code, start = "same_heart", grid.end - fetus.confused_for
         text = "Two channels show the same heart, so one fetus is not being monitored. Move the transducers."
@@ -43,7 +43,7 @@ def judge_signal(trace: Morphology, quality: Quality, fetus: Fetus) -> list[Find
     return [trace.finding(code, "uninterpretable", text, start)]
 
 
-def _explain_silence(fetus: Fetus, lost: int) -> tuple[str, str]:
+def _explain_silence(fetus: Fetus, lost: int, *, has_had_heart_rate: bool) -> tuple[str, str]:
     start = len(fetus.recorded) - lost
     silent = fetus.cleaned.fhr[start:]
     stuck = silent[find_stuck(silent)]
@@ -56,6 +56,11 @@ def _explain_silence(fetus: Fetus, lost: int) -> tuple[str, str]:
         return "signal_maternal", (
             f"The trace has followed the mother's pulse for {minutes(lost)}. Find the fetal heart again."
         )
+    if start == 0 and has_had_heart_rate:
+        return (
+            "signal_lost",
+            f"The fetal heart rate has been lost for over {minutes(lost)}. Check the transducer.",
+        )
     if start == 0:
-        return "no_signal", "There is no fetal heart rate that can be believed."
+        return "no_signal", "There is no fetal heart rate that is usable."
     return "signal_lost", f"The fetal heart rate has been lost for {minutes(lost)}. Check the transducer."

@@ -15,7 +15,7 @@ function legend() {
     { class: "legend" },
     item("Fetal heart", line("fhr")),
     item("Baseline", line("baseline")),
-    item("Not believed", line("rejected")),
+    item("Artefact", line("rejected")),
     item("Gap", hatch),
     html("li", {}, html("b", { class: "acceleration" }, "▲"), "Acceleration"),
     html("li", {}, html("b", { class: "deceleration" }, "▼"), "Deceleration"),

@@ -113,8 +113,8 @@ function drawLoss(fetus, { startS, endS, x }) {
     fetus.gaps
       .filter(isShown)
       .map((gap) => [
-        band("gap", ...edges(gap), FHR_TOP, FHR_BOTTOM, "No believable heart rate"),
-        names(gap, fhrY(200) + 4, ["No believable signal", "No signal", "Gap"]),
+        band("gap", ...edges(gap), FHR_TOP, FHR_BOTTOM, "No usable heart rate"),
+        names(gap, fhrY(200) + 4, ["No usable signal", "No signal", "Gap"]),
       ]),
     fetus.masked
       .filter(isShown)
@@ -124,7 +124,7 @@ function drawLoss(fetus, { startS, endS, x }) {
           ...edges(span),
           FHR_BOTTOM - 5,
           FHR_BOTTOM,
-          `Not believed: ${MASK_NAMES[span.reason]}`,
+          `Artefact: ${MASK_NAMES[span.reason]}`,
         ),
         names(span, FHR_BOTTOM - 10, [MASK_NAMES[span.reason]]),
       ]),

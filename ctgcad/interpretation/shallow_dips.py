@@ -1,0 +1,67 @@
+"""Finds the shallow dips of a flat trace, which would otherwise pass for variability."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ctgcad.interpretation.excursions import Excursion, describe_excursions
+from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, SAMPLES_PER_MINUTE, median
+from ctgcad.interpretation.variability import bandwidth_by_minute
+from ctgcad.recording import SAMPLE_RATE_HZ, Signal
+from ctgcad.spans import Values, bridge, moving_mean, runs
+
+_SMOOTHING_REACH = 2
+_RESTING_REACH = 3 * EPOCHS_PER_MINUTE // 2
+_EDGE_BPM = 1.5
+_LEAST_DEPTH_BPM = 4
+_DEPTH_PER_BANDWIDTH = 1.8
+_FLAT_BELOW_BPM = 4.5
+_SHORTEST = 40 * SAMPLE_RATE_HZ
+_SURROUNDINGS_MIN = 3
+_FEWEST_CALM_MIN = 3
+
+
+class ShallowDips(NamedTuple):
+    dips: list[Excursion]
+    depth: Signal
+    """How far the smoothed rate is under its resting level."""
+
+
+def find_shallow_dips(fhr: Signal, epochs: Values, accelerations: list[Excursion]) -> ShallowDips:
+    """Smooth dips that are deeper than the quick changes around them, with no acceleration near."""
+    if np.isnan(epochs).all():
+        return ShallowDips([], fhr)
+    smooth = moving_mean(moving_mean(bridge(epochs), _SMOOTHING_REACH), _SMOOTHING_REACH)
+    # The epochs rule out most traces, at a fraction of the cost.
+    rough = np.abs(np.nan_to_num(epochs - smooth)).reshape(-1, EPOCHS_PER_MINUTE).max(axis=1)
+    if np.count_nonzero((rough > 0) & (rough < _FLAT_BELOW_BPM / 2)) < _FEWEST_CALM_MIN:
+        return ShallowDips([], fhr)
+    quick_bpm = bandwidth_by_minute(fhr - _to_samples(smooth))
+    # The lowest of the highest nearby rates runs level across a dip, and follows a slope or a step.
+    resting = _nearby(_nearby(smooth).max(axis=1)).min(axis=1)
+    depth = _to_samples(resting - smooth)
+    starts, ends = runs(depth > _EDGE_BPM)
+    is_long = ends - starts >= _SHORTEST
+    rises_min = [rise.peak // SAMPLES_PER_MINUTE for rise in accelerations]
+    dips = []
+    for dip in describe_excursions(depth, starts[is_long], ends[is_long]):
+        minute = dip.peak // SAMPLES_PER_MINUTE
+        around_bpm = median(quick_bpm[max(minute - _SURROUNDINGS_MIN, 0) : minute + _SURROUNDINGS_MIN + 1])
+        if (
+            around_bpm < _FLAT_BELOW_BPM
+            and dip.amplitude_bpm >= max(_LEAST_DEPTH_BPM, _DEPTH_PER_BANDWIDTH * around_bpm)
+            and all(abs(minute - rise_min) > _SURROUNDINGS_MIN for rise_min in rises_min)
+        ):
+            dips.append(dip)
+    return ShallowDips(dips, depth)
+
+
+def _nearby(values: Values) -> Values:
+    padded = np.concatenate((values[:1].repeat(_RESTING_REACH), values, values[-1:].repeat(_RESTING_REACH)))
+    return sliding_window_view(padded, 2 * _RESTING_REACH + 1)
+
+
+def _to_samples(epochs: Values) -> Signal:
+    centres = (np.arange(len(epochs)) + 0.5) * SAMPLES_PER_EPOCH - 0.5
+    return np.interp(np.arange(len(epochs) * SAMPLES_PER_EPOCH), centres, epochs).astype(np.float32)
