@@ -1,0 +1,97 @@
+"""`ctgcad replay`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ctgcad.errors import CtgError
+from ctgcad_cli.output import EXIT_BAD_INPUT, print_error, printable
+
+if TYPE_CHECKING:
+    from ctgcad.alerting.replay import Replay
+
+app = typer.Typer()
+
+
+@app.command()
+def replay(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", readable=False, help="Recordings; a WFDB record by its .hea."),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")] = False,
+    step: Annotated[float, typer.Option(metavar="SECONDS", help="The time between updates.")] = 60,
+    guideline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The ward's guideline: figo, nice, nice-2022 or nichd.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A model folder, in place of the bundled one.")
+    ] = None,
+    profile: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Settings that say how to read the files.")
+    ] = None,
+) -> None:
+    """Show what a ward would have been told, update by update. Not a certified medical device."""
+    from functools import partial
+
+    from ctgcad.alerting import replay as replaying
+    from ctgcad.assessing import assess_fetuses
+    from ctgcad.assessment import NOTICE
+    from ctgcad.formats import load_profile, read
+    from ctgcad.guidelines import parse_guideline
+    from ctgcad.inference import load_model
+
+    replaying.check_step(step)
+    assess = partial(assess_fetuses, guideline=parse_guideline(guideline), model=load_model(model))
+    reading_profile, replayed_count = load_profile(profile), 0
+    for file in files:
+        try:
+            recording = read(file, profile=reading_profile)
+        except CtgError as error:
+            print_error(str(error))
+            continue
+        told = replaying.replay(recording, step_s=step, assess=assess)
+        print(told.model_dump_json() if as_json else _describe(told), flush=True)
+        replayed_count += 1
+    if replayed_count and not as_json:
+        print(NOTICE)
+    if replayed_count < len(files):
+        raise typer.Exit(EXIT_BAD_INPUT)
+
+
+def _describe(told: "Replay") -> str:
+    """Each change of category and each alert, in the order in which they came."""
+    import shutil
+    import textwrap
+
+    has_twins = any(moment.fetus > 1 for moment in told.timeline)
+    rows, shown = [], dict[int, str]()
+    for moment in told.timeline:
+        if shown.get(moment.fetus) != moment.category:
+            shown[moment.fetus] = moment.category
+            whose = f"Fetus {moment.fetus}: " if has_twins else ""
+            risk = "no risk given" if moment.probability is None else f"risk {moment.probability:.0%}"
+            rows.append((moment.at_s, "category", f"{whose}{moment.category}, {risk}"))
+    for alert in told.alerts:
+        rows.append((alert.at_s, alert.priority.upper(), alert.text))
+        if alert.cleared_at_s is not None:
+            rows.append((alert.cleared_at_s, "ended", f"the {alert.kind} alert of {_clock(alert.at_s)}"))
+
+    count = len(told.alerts)
+    length = _clock(told.timeline[-1].at_s)
+    lines = [printable(f"{told.recording_id}: {count or 'no'} alert{'s' * (count != 1)} in {length}")]
+    width = min(max(shutil.get_terminal_size((100, 24)).columns, 50), 100)
+    labelled = [("", "warning", text) for text in told.warnings]
+    labelled += [(_clock(at_s), label, text) for at_s, label, text in sorted(rows, key=lambda row: row[0])]
+    for time, label, text in labelled:
+        margin = f"  {time:>8}  {label:<11}"
+        lines.append(
+            textwrap.fill(printable(text), width, initial_indent=margin, subsequent_indent=" " * len(margin))
+        )
+    return "\n".join([*lines, ""])
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
