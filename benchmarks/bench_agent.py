@@ -1,4 +1,4 @@
-"""The real agent, with its default settings, following 100 beds of real labours in real time."""
+"""The real agent, following 100 beds of real labours in real time: as it comes, and then with HL7."""
 
 import logging
 import re
@@ -7,8 +7,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from moto.server import ThreadedMotoServer
 
 import ctgcad
 from benchmarks.data_sets import find_data_set
+from benchmarks.hl7_traffic import Hl7Traffic, Sent
 from benchmarks.measuring import Row
 from ctgcad.cloud import wire
 from ctgcad.recording import SAMPLE_RATE_HZ
@@ -27,8 +31,9 @@ _BED_COUNT = 100
 _BACKLOG_S = 30 * 60
 _WARM_UP_S = 25
 _MEASURED_S = 60
+_MESSAGES_PER_S = 200
+_RECORDS_PER_CALL = 10_000
 _CONFIG = f"""
-stream = "ward"
 region = "{REGION}"
 state_folder = "state"
 [[sources]]
@@ -51,6 +56,7 @@ class _Station:
         self._start = datetime.now() - timedelta(seconds=_BACKLOG_S)
         self.row_count = _BACKLOG_S * SAMPLE_RATE_HZ
         self._row_counts = dict.fromkeys(self._beds, 0)
+        self.patients = {path.parent.name: path.stem for path in self._beds}
         folder.mkdir()
 
     def run(self, duration_s: int) -> None:
@@ -76,37 +82,78 @@ class _Station:
         self._row_counts[path] = rows.stop
 
 
+@dataclass(frozen=True)
+class _Usage:
+    share: float
+    peak_mb: float
+    behind_s: float
+    sent: Sent | None
+    load: float
+    """The machine's load average, the benchmark's own processes included."""
+
+    def describe(self) -> str:
+        return f"{self.share:.1%} of a core, {self.behind_s:.0f} s behind on average"
+
+
 def measure() -> Iterable[Row]:
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
+    usage = _run(None)
+    yield Row(
+        work=f"agent with {_BED_COUNT} beds",
+        ours=usage.describe(),
+        peer="none",
+        result=f"{usage.share:.1%}, {usage.peak_mb:.0f} MB",
+        target="under 5% of a core and 150 MB",
+        # An agent that has fallen behind is cheap for the wrong reason.
+        is_met=usage.share < 0.05 and usage.peak_mb < 150 and usage.behind_s < 15,
+        memory=f"{usage.peak_mb:.0f} MB resident at its peak",
+    )
+    yield _measure_hl7()
+
+
+def _measure_hl7() -> Row:
+    usage = _run(Hl7Traffic(_MESSAGES_PER_S))
+    assert usage.sent
+    median_ms, slow_ms = np.percentile(usage.sent.waits_s, [50, 99]) * 1000
+    return Row(
+        work=f"the same with {_MESSAGES_PER_S} HL7 messages a second",
+        ours=f"{usage.describe()}; answers take {median_ms:.1f} ms, p99 {slow_ms:.0f}; load {usage.load:.1f}",
+        peer="none",
+        result=f"{usage.sent.accepted_per_s:.0f} a second, {usage.peak_mb:.0f} MB",
+        target=f"{_MESSAGES_PER_S} a second, under 150 MB",
+        is_met=round(usage.sent.accepted_per_s) >= _MESSAGES_PER_S
+        and usage.peak_mb < 150
+        and usage.behind_s < 15,
+        memory=f"{usage.peak_mb:.0f} MB resident at its peak",
+    )
+
+
+def _run(traffic: Hl7Traffic | None) -> _Usage:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as cleanup:
         station = _Station(Path(folder, "exports"))
         server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
         server.start()
         cleanup.callback(server.stop)
         account = LocalAccount(f"http://localhost:{server.get_host_and_port()[1]}")
-        kinesis = account.session().client("kinesis")
-        kinesis.create_stream(StreamName="ward", ShardCount=1)
-        Path(folder, "agent.toml").write_text(_CONFIG)
+        # moto keeps its streams when a server stops.
+        kinesis, stream = account.session().client("kinesis"), Path(folder).name
+        kinesis.create_stream(StreamName=stream, ShardCount=1)
+        queue_url = account.session().client("sqs").create_queue(QueueName=stream)["QueueUrl"]
+        settings = f'stream = "{stream}"\nfeed_queue_url = "{queue_url}"{_CONFIG}'
+        Path(folder, "agent.toml").write_text(settings + (traffic.settings if traffic else ""))
         command = [sys.executable, "-m", "ctgcad_cli", "agent", "run", "--config", "agent.toml"]
         agent = psutil.Popen(command, cwd=folder, env=account.environment(), stderr=subprocess.DEVNULL)
         cleanup.callback(agent.wait)
         cleanup.callback(agent.kill)
         station.run(_WARM_UP_S)
         cpu_before_s, started_at = sum(agent.cpu_times()[:2]), time.monotonic()
-        station.run(_MEASURED_S)
-        share = (sum(agent.cpu_times()[:2]) - cpu_before_s) / (time.monotonic() - started_at)
-        peak_mb = _peak_bytes(agent) / 1e6
-        behind_s = (station.row_count - _mean_samples_sent(kinesis)) / SAMPLE_RATE_HZ
-    yield Row(
-        work=f"agent with {_BED_COUNT} beds",
-        ours=f"{share:.1%} of a core, {behind_s:.0f} s behind on average",
-        peer="none",
-        result=f"{share:.1%}, {peak_mb:.0f} MB",
-        target="under 5% of a core and 150 MB",
-        # An agent that has fallen behind is cheap for the wrong reason.
-        is_met=share < 0.05 and peak_mb < 150 and behind_s < 15,
-        memory=f"{peak_mb:.0f} MB resident at its peak",
-    )
+        with ProcessPoolExecutor(1, get_context("spawn")) as sender:
+            sending = sender.submit(traffic.send, station.patients, _MEASURED_S) if traffic else None
+            station.run(_MEASURED_S)
+            share = (sum(agent.cpu_times()[:2]) - cpu_before_s) / (time.monotonic() - started_at)
+            behind_s = (station.row_count - _mean_samples_sent(kinesis, stream)) / SAMPLE_RATE_HZ
+            sent = sending.result() if sending else None
+        return _Usage(share, _peak_bytes(agent) / 1e6, behind_s, sent, psutil.getloadavg()[0])
 
 
 def _peak_bytes(process: Any) -> int:
@@ -116,10 +163,14 @@ def _peak_bytes(process: Any) -> int:
     return int(peak[1]) * 1024 if peak else int(process.memory_info().rss)
 
 
-def _mean_samples_sent(kinesis: Any) -> float:
-    start = {"StreamName": "ward", "ShardId": "shardId-000000000000", "ShardIteratorType": "TRIM_HORIZON"}
-    records = kinesis.get_records(ShardIterator=kinesis.get_shard_iterator(**start)["ShardIterator"])[
-        "Records"
-    ]
+def _mean_samples_sent(kinesis: Any, stream: str) -> float:
+    start = {"StreamName": stream, "ShardId": "shardId-000000000000", "ShardIteratorType": "TRIM_HORIZON"}
+    answer = kinesis.get_records(
+        Limit=_RECORDS_PER_CALL, ShardIterator=kinesis.get_shard_iterator(**start)["ShardIterator"]
+    )
+    records = answer["Records"]
+    while len(answer["Records"]) == _RECORDS_PER_CALL:
+        answer = kinesis.get_records(Limit=_RECORDS_PER_CALL, ShardIterator=answer["NextShardIterator"])
+        records += answer["Records"]
     decoded = (wire.decode_record(record["Data"]) for record in records)
     return float(sum(each.samples.shape[1] for each in decoded if isinstance(each, wire.Chunk)) / _BED_COUNT)

@@ -55,10 +55,13 @@ class Segment:
 
     def value(self, field: int, component: int = 1, *, repeat: int = 1, subcomponent: int = 1) -> str:
         """Numbered as in the standard. What is absent is empty."""
-        node = self._fields[field] if field < len(self._fields) else ""
-        for number in (repeat, component, subcomponent):
-            parts = [node] if isinstance(node, str) else node
-            node = parts[number - 1] if number <= len(parts) else ""
+        node = self._fields
+        for index in (field, repeat - 1, component - 1, subcomponent - 1):
+            # A plain list is indexed several times faster than the library's own.
+            parts = [node] if isinstance(node, str) else list.copy(node)
+            if index >= len(parts):
+                return ""
+            node = parts[index]
         return self._unescape(str(node)).strip()
 
     def components(self, field: int, count: int) -> list[str]:

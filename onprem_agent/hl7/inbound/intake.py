@@ -133,47 +133,53 @@ class Intake:
         return last.kind != "discharge" or move.kind.startswith("cancel") or move.at.timestamp() <= last.at
 
     def _store(self, subject: Subject, sent_at: datetime, sender: str) -> None:
-        person = subject.person
+        person, results = subject.person, subject.results
         own = self._pseudonyms.of_patient(person.identifier.value)
-        mothers = self._results.mothers_around(own)
+        mothers: set[str] = set()
+        has_news = bool(person.mother or results.cancelled_orders)
         if subject.rename:
             self._rename(own, subject, subject.rename)
         if subject.move and (not subject.is_elsewhere or self._is_still_followed(own, subject.move)):
-            self._move(own, subject, subject.move, sender)
+            earlier = self._admissions.movements_of(own)
+            self._move(own, subject, subject.move, earlier, sender)
             self._release_renamings([own])
+            # Results may have been waiting for her.
+            has_news |= not earlier
         if person.mother:
+            mothers = self._results.mothers_around(own)
             self._results.link_baby(own, self._pseudonyms.of_patient(person.mother.value), person, sent_at)
-        for order, at in subject.results.cancelled_orders.items():
+        for order, at in results.cancelled_orders.items():
             self._results.cancel_order(own, order, at)
-        for observation in subject.results.observations:
-            self._results.file(own, person, observation)
-        for mother in mothers | self._results.mothers_around(own):
+        for observation in results.observations:
+            has_news |= self._results.file(own, person, observation)
+        for mother in mothers | self._results.mothers_around(own) if has_news else ():
             self._results.restate(mother)
 
-    def _move(self, patient: str, subject: Subject, move: Move, sender: str) -> None:
+    def _move(self, patient: str, subject: Subject, move: Move, earlier: list[Movement], sender: str) -> None:
         at, place = move.at.timestamp(), subject.location.place
         if at > self._now() + _CLOCKS_MAY_DIFFER_S:
             # It has happened, or there would be no message.
             at = self._now()
             cause = "an event is in the future; check the sender's clock and hl7.time_zone"
             self._resources.report_briefly(f"HL7 times from {sender}", cause)
-        if move.kind == "seen" and place and self._admissions.place_of(patient, at) not in (None, place):
-            cause = f"an update puts patient {patient} in {place.bed}, but no transfer did; she was not moved"
-            self._resources.report_briefly(f"HL7 beds from {sender}", cause)
+        if move.kind == "seen" and any(each.at <= at for each in earlier):
+            if place and self._admissions.place_of(patient, at) not in (None, place):
+                cause = f"an update puts patient {patient} in {place.bed}, but no transfer did; she stays"
+                self._resources.report_briefly(f"HL7 beds from {sender}", cause)
+            # It could change nothing, and some systems send hundreds in one stay.
+            return
         visit = self._pseudonyms.derive("visit", subject.visit) if subject.visit else None
         entered_at = move.entered_at.timestamp() if move.entered_at else None
-        before = self._stated_movements(patient)
         self._admissions.record(Movement(move.kind, patient, at, place, visit, entered_at))
-        after = self._stated_movements(patient)
+        movements = self._admissions.movements_of(patient)
+        before, after = self._as_statements(earlier), self._as_statements(movements)
         for fact_id in before.keys() | after.keys():
             if before.get(fact_id) != after.get(fact_id):
                 self._facts.write(fact_id, self._admissions.current_patient(patient), after.get(fact_id))
-        movements = self._admissions.movements_of(patient)
         if not subject.is_elsewhere and movements and movements[-1].visit in (None, visit):
             self._remember(subject)
 
-    def _stated_movements(self, patient: str) -> dict[str, facts.Movement]:
-        movements = self._admissions.movements_of(patient)
+    def _as_statements(self, movements: list[Movement]) -> dict[str, facts.Movement]:
         return {
             self._pseudonyms.derive("movement", each.patient, each.kind, round(each.at)): facts.Movement(
                 change=_CHANGES[each.kind],

@@ -65,7 +65,8 @@ class ResultStore:
                 [baby, mother, person.birth_order, person.is_multiple, said_at.timestamp(), self._now()],
             )
 
-    def file(self, subject: str, person: Person, observation: Observation) -> None:
+    def file(self, subject: str, person: Person, observation: Observation) -> bool:
+        """Returns false if it adds nothing."""
         order = self._pseudonyms.derive("order", observation.order)
         # With no order, each measurement of the context is another observation.
         is_apart = observation.name in CONTEXT and not observation.order
@@ -76,7 +77,7 @@ class ResultStore:
             rows = self._rows(connection, [subject])
             old = next((row for row in rows if row["slot"] == slot and self._owner(row) == woman), None)
             if old and _repeats_pid(observation, old):
-                return
+                return False
             fact_id = old["fact_id"] if old else self._pseudonyms.derive("result", subject, slot)
             connection.execute(
                 "INSERT OR IGNORE INTO hl7_results (fact_id, patient, slot, order_key, name, is_from_pid)"
@@ -90,6 +91,7 @@ class ResultStore:
             )
             issued_s, observed_s = observation.issued_at.timestamp(), observation.observed_at.timestamp()
             self._add(connection, fact_id, Issue(issued_s, observation.status, observation.value, observed_s))
+        return True
 
     def cancel_order(self, subject: str, order: str, at: datetime) -> None:
         order_key = self._pseudonyms.derive("order", order)
