@@ -37,7 +37,11 @@ def demo(
         typer.Option("--exit", help="Stop when all is processed, and print each last assessment as JSON."),
     ] = False,
 ) -> None:
-    """Run the whole platform on this machine, with no AWS account, and replay labours through it."""
+    """Run the whole platform on this machine, with no AWS account, and replay labours through it.
+
+    The ten simulated labours include an emergency in north's bed 1: she is admitted by HL7, moves to theatre,
+    and gives birth, and her baby's cord gas reaches the research archive.
+    """
     if os.name == "nt":
         raise CtgError("demo needs Linux or macOS; on Windows, run it in WSL")
     if speed is None:

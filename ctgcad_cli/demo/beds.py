@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from psycopg.rows import class_row
 from pydantic import BaseModel
 
+from ctgcad.alerting import Priority
 from ctgcad.assessment import Assessment
 from ctgcad.clinical import ClinicalContext
 from ctgcad.cloud.database import Connection
@@ -21,24 +22,26 @@ class BedProgress:
     bed: str
     recording_id: str
     has_ended: bool
+    end_sample: int
     revision: int
     assessed_revision: int
     is_settled: bool
     """Nothing is missing, and the assessment and the archive have caught up."""
-    alerts: list[str]
-    """The kinds of those that are open and have gone out through SNS."""
+    alerts: dict[str, Priority]
+    """By kind, those that are open and have gone out through SNS."""
 
 
 def load_progress(connection: Connection) -> dict[str, BedProgress]:
     rows = connection.cursor(row_factory=class_row(BedProgress)).execute(
         """
-        SELECT bed, recording_id, has_ended, revision, assessed_revision,
+        SELECT bed, recording_id, has_ended, end_sample, revision, assessed_revision,
             least(assessed_revision, archived_revision) = revision
                 AND NOT EXISTS (SELECT FROM parts JOIN recordings s USING (recording_id)
                     WHERE labour_id = r.recording_id AND NOT received @> int4range(0, s.end_sample))
                 AS is_settled,
-            ARRAY(SELECT DISTINCT kind FROM alerts a WHERE a.recording_id = r.recording_id
-                AND published_at IS NOT NULL AND cleared_at IS NULL ORDER BY 1) AS alerts
+            (SELECT coalesce(jsonb_object_agg(kind, priority ORDER BY priority = 'urgent'), '{}')
+                FROM alerts a WHERE a.recording_id = r.recording_id
+                AND published_at IS NOT NULL AND cleared_at IS NULL) AS alerts
         FROM labours r WHERE NOT is_history AND bed IS NOT NULL ORDER BY recorded_at
         """
     )
@@ -52,7 +55,10 @@ class DemoBed:
         self.labour = labour
         self.progress: BedProgress | None = None
         self.assessments: list[Assessment] = []
+        self.news = ""
         self.is_written = False
+        self.is_waiting = False
+        """It has more to write, but only once the platform has caught up."""
         self.is_finished = False
         self._export = export
         self._written_bytes = 0
@@ -82,7 +88,7 @@ class DemoBed:
         self.progress = progress
         has_ended = self.is_written and progress.has_ended
         self.is_finished = has_ended and progress.is_settled and not (self._context or self._outcome)
-        # The agent sends only traces. The rest comes through the API, as from the hospital's own systems.
+        # An export holds only the trace. The rest comes through the API, as from the hospital's own systems.
         if self._context:
             self._enter(progress.recording_id, "context", self._context)
             self._context = None

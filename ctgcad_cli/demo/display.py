@@ -7,6 +7,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from ctgcad.alerting import PRIORITIES
 from ctgcad.assessment import Assessment
 from ctgcad.recording import SAMPLE_RATE_HZ
 from ctgcad_cli.demo.beds import DemoBed
@@ -82,7 +83,7 @@ class Display:
 
 
 def _columns(row: _Row) -> str:
-    return f"{row.bed:<10}{row.recording:<30.29}{row.minute:<10}{row.category:<17}{row.risk}"
+    return f"{row.bed:<14}{row.recording:<30.29}{row.minute:<9}{row.category:<17}{row.risk}"
 
 
 def _line(text: str, style: str) -> Text:
@@ -95,8 +96,10 @@ def _concern(bed: DemoBed) -> tuple[bool, int]:
 
 
 def _flags(bed: DemoBed) -> list[str]:
-    alerts = bed.progress.alerts if bed.progress else []
-    return [*(["Ended."] if bed.is_finished else []), *(f"ALERT: {a.replace('_', ' ')}." for a in alerts)]
+    alerts = bed.progress.alerts if bed.progress else {}
+    kinds = sorted(alerts, key=lambda kind: (list(PRIORITIES).index(alerts[kind]), kind))
+    flags = [f"{alerts[kind].upper()} ALERT: {kind.replace('_', ' ')}." for kind in kinds]
+    return list(filter(None, ["Ended." * bed.is_finished, bed.news, *flags]))
 
 
 def _row(bed: DemoBed, assessment: Assessment | None) -> _Row:

@@ -1,7 +1,7 @@
 """What the demo replays: each labour as the export that a central station would write."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -21,7 +21,8 @@ _PATTERNS = (
     "healthy-twins",
     "tachysystole",
 )
-SIMULATED_BED_COUNT = len(simulator.SCENARIOS) + len(_PATTERNS)
+SIMULATED_BED_COUNT = len(simulator.SCENARIOS) + len(_PATTERNS) + 1
+_EMERGENCY_LASTS_S = 12 * 60
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class DemoLabour:
     outcome: Outcome | None
     is_simulated: bool = False
     head_start_s: float = 0
+    emergency: Recording | None = None
+    """The trace of the woman who goes to theatre, which no one export holds."""
 
     @classmethod
     def of(cls, recording: Recording, *, is_simulated: bool = False) -> "DemoLabour":
@@ -48,6 +51,11 @@ class DemoLabour:
 
 def simulated_labours() -> Iterator[tuple[DemoLabour, bytes]]:
     draws = (simulator.draw_pattern(pattern, onset_s=simulator.TROUBLE_STARTS_S) for pattern in _PATTERNS)
+    emergency = simulator.simulate(
+        "bradycardia", duration_s=simulator.TROUBLE_STARTS_S + _EMERGENCY_LASTS_S, seed=1
+    )
+    labour = DemoLabour.of(emergency, is_simulated=True)
+    yield replace(labour, name="simulated-emergency", emergency=emergency), b""
     for recording in chain(map(simulator.simulate, simulator.SCENARIOS), (draw.recording for draw in draws)):
         yield DemoLabour.of(recording, is_simulated=True), encode_csv(recording)
 

@@ -6,7 +6,9 @@ from itertools import cycle
 
 from ctgcad.recording import MAX_DURATION_S
 from ctgcad_cli.demo.beds import DemoBed, load_progress
+from ctgcad_cli.demo.emergency import EmergencyBed, hl7_settings
 from ctgcad_cli.demo.labours import DemoLabour
+from ctgcad_cli.local.host import loopback
 from ctgcad_cli.local.platform import LocalPlatform
 
 _STEP_S = 0.5
@@ -25,10 +27,11 @@ class Playback:
         self._waiting = labours
         self._speed = speed
         self._hospitals = cycle(platform.hospitals.values())
+        self._hl7_ports: dict[str, int] = {}
         self._is_full = False
         self._moved_s = time.monotonic()
 
-    def start_agents(self, bed_count: int) -> None:
+    def start_agents(self, bed_count: int, *, with_hl7: bool) -> None:
         """A faster replay sends more often, as far as this machine can follow."""
         interval_s = max(2, bed_count / _UPDATES_PER_S, _USUAL_SEND_INTERVAL_S / max(self._speed, 1))
         for hospital in self._platform.hospitals.values():
@@ -39,6 +42,10 @@ class Playback:
                 new_patient_after_s=MAX_DURATION_S,
                 idle_end_s=MAX_DURATION_S,
             )
+            if with_hl7:
+                with loopback.listen(0) as free:
+                    port = self._hl7_ports[hospital.id] = free.getsockname()[1]
+                hospital.agent.configure(hl7=hl7_settings(port))
             hospital.agent.start()
 
     @property
@@ -57,7 +64,8 @@ class Playback:
         for bed in self.beds:
             if not bed.is_written:
                 bed.write(self._speed)
-                self._moved_s = time.monotonic()
+                if not bed.is_waiting:
+                    self._moved_s = time.monotonic()
         self._follow()
         time.sleep(max(0, end_s - time.monotonic()))
 
@@ -65,9 +73,15 @@ class Playback:
         """A few at each step, so that the first beds do not wait for the last file to be read."""
         while not self._is_full and time.monotonic() < end_s:
             if admitted := next(self._waiting, None):
-                self.beds.append(DemoBed(next(self._hospitals), len(self.beds) + 1, *admitted))
+                self.beds.append(self._make_bed(*admitted))
             else:
                 self._is_full = True
+
+    def _make_bed(self, labour: DemoLabour, export: bytes) -> DemoBed:
+        hospital, number = next(self._hospitals), len(self.beds) + 1
+        if labour.emergency:
+            return EmergencyBed(hospital, number, labour, self._hl7_ports[hospital.id])
+        return DemoBed(hospital, number, labour, export)
 
     def _follow(self) -> None:
         for hospital in self._platform.hospitals.values():
@@ -77,4 +91,8 @@ class Playback:
                     if bed.hospital is hospital and bed.label in progress:
                         if progress[bed.label] != bed.progress:
                             self._moved_s = time.monotonic()
+                        was_finished = bed.is_finished
                         bed.follow(progress[bed.label], connection)
+                        if bed.labour.emergency and bed.is_finished and not was_finished:
+                            # So that `ctgcad pull` finds her as soon as the display says so.
+                            self._platform.run_schedules()

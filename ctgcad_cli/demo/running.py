@@ -56,7 +56,7 @@ def _play(
     exit_when_done: bool,
 ) -> bool:
     playback = Playback(platform, labours, speed)
-    playback.start_agents(len(paths) or SIMULATED_BED_COUNT)
+    playback.start_agents(len(paths) or SIMULATED_BED_COUNT, with_hl7=not paths)
     platform.front_page = FrontPage(platform.hospitals, is_simulated=not paths)
     _say(welcome(platform, speed, is_simulated=not paths))
     with Display() as display:

@@ -157,16 +157,28 @@ def test_simulated_labours_reach_the_boards_and_sigkill_leaves_nothing(tmp_path)
                 text=True,
                 check=False,
             )
+            demo.wait_to_say(r"Theatre, simulated-emergency, minute 3[3-9].*URGENT ALERT")
+            demo.wait_to_say("is in the research archive")
+            subprocess.run(["sh", "-c", f"{shell_settings} && ctgcad pull archive"], cwd=tmp_path, check=True)
             demo.process.kill()
             demo.wait_until(lambda: not demo.leftovers())
         account.setblocking(False)
         with pytest.raises(BlockingIOError):
             account.accept()
 
-    assert [sorted(bed["recording"]["bed"] for bed in ward["beds"]) for ward in wards] == [
-        ["1", "3", "5", "7", "9"],
-        ["2", "4", "6", "8"],
+    assert [{bed["recording"]["bed"] for bed in ward["beds"]} - {"1", "Theatre"} for ward in wards] == [
+        {"3", "5", "7", "9"},
+        {"2", "4", "6", "8", "10"},
     ]
+    records = json.loads((tmp_path / "archive/manifest.json").read_text())["records"]
+    [born] = [record for record in records if record["outcome"]]
+    assert (born["outcome"]["ph"], born["outcome"]["pco2_kpa"]) == (7.02, 10.399)
+    assert (born["birth_mode"], born["is_simulated"], born["context"]["gestational_weeks"]) == (
+        "caesarean",
+        True,
+        39,
+    )
+    assert born["duration_s"] > 39 * 60
     assert all(bed["recording"]["is_simulated"] for ward in wards for bed in ward["beds"])
     assert all(f"simulated-{scenario}" in demo.said for scenario in SCENARIOS)
     assert doctor.returncode == 0, doctor.stdout + doctor.stderr

@@ -26,7 +26,8 @@ def collect(platform, hospital, calls):
             row["patient"]: load_current_assessments(connection, row["recording_id"]) for row in rows
         }
     assert len(assessments) == len(rows), "a patient has two recordings"
-    raw = put_together(map(wire.decode_record, _objects(s3, resources.raw_bucket).values()))
+    records = map(wire.decode_record, _objects(s3, resources.raw_bucket).values())
+    raw = put_together(each for each in records if isinstance(each, wire.Chunk))
     # An open recording's objects are refreshed only now and then.
     still_open = [row["recording_id"] for row in rows if not row["has_ended"]]
     clean = _objects(s3, resources.clean_bucket) | _objects(s3, resources.image_bucket)

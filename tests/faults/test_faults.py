@@ -64,6 +64,16 @@ def test_no_identifier_leaves_the_hospital(trial, place):
     assert ("heartbeats" if place == "logs" else BEDS[0].lower()).encode() in content
 
 
+def test_a_result_whose_answer_was_lost_in_a_kill_is_stored_once(trial):
+    assert trial.hl7.stored_ph == trial.hl7.sent_ph != []
+
+
+def test_the_receiver_gets_every_alert_and_each_final_reading_under_her_identifier(trial):
+    assert trial.hl7.received_alerts >= trial.hl7.raised_alerts
+    assert len(trial.hl7.raised_alerts) > trial.struck["HL7 receiver down"] > 0
+    assert trial.hl7.finished_patients >= trial.hl7.ended_patients != set()
+
+
 def test_the_unreadable_file_is_named_to_the_operator(trial):
     causes = {Path(subject).name: cause for subject, cause in trial.agent_problems.items()}
     assert "no line names a fetal heart rate column" in causes["Zelda Quuxová.csv"]

@@ -17,6 +17,7 @@ from onprem_agent.config import load_config
 from onprem_agent.pseudonyms import load_or_make_key
 from onprem_agent.store.state import State
 from tests.faults.call_faults import CallFaults
+from tests.faults.hl7_systems import Hl7Results, Hl7Systems
 from tests.faults.outages import Outages, locked, start_agent
 from tests.faults.results import Results, as_bytes, collect
 from tests.faults.station import PATH_PATTERN, Station
@@ -37,21 +38,23 @@ class Trial:
     disturbed: Results
     undisturbed: Results
     agent_problems: dict[str, str]
+    hl7: Hl7Results
 
 
 def run_trial(folder, fault_count, seed):
     station, key_path = Station(folder / "share", seed), folder / "pseudonym.key"
     pseudonyms = load_or_make_key(key_path, None)
-    with _platform(key_path) as (platform, hospital, calls):
+    with _platform(key_path) as (platform, hospital, calls), Hl7Systems(platform, hospital) as systems:
         hospital.exports.rmdir()
         hospital.exports.symlink_to(station.folder)
         clock = WrongClock(hospital.agent)
         start_agent(hospital.agent)
-        storm = _Storm(platform, hospital, station, clock, seed)
+        storm = _Storm(platform, hospital, station, clock, systems, seed)
         struck = storm.blow(fault_count)
         redriven_count = _settle(platform, hospital, station, storm.calls.release_late)
         # A file is judged after `settle_s` of quiet, which a restart or a vanished share starts again.
         agent_problems = platform.wait_until(lambda: _file_problems(hospital.agent), _JUDGING_PATIENCE_S)
+        hl7 = systems.collect([each.patient for each in station.labours if each.is_over])
         shutil.copy(hospital.agent.log_path, folder)
         disturbed = collect(platform, hospital, calls)
     with _platform(key_path) as (platform, hospital, calls):
@@ -67,7 +70,9 @@ def run_trial(folder, fault_count, seed):
         )
         for each in station.labours
     }
-    return Trial(storm.kinds, struck, redriven_count, expected_raw, disturbed, undisturbed, agent_problems)
+    return Trial(
+        storm.kinds, struck, redriven_count, expected_raw, disturbed, undisturbed, agent_problems, hl7
+    )
 
 
 @contextmanager
@@ -95,7 +100,7 @@ def _platform(key_path):
 
 
 class _Storm:
-    def __init__(self, platform, hospital, station, clock, seed):
+    def __init__(self, platform, hospital, station, clock, systems, seed):
         self._platform = platform
         self._station = station
         self._random = random.Random(seed)
@@ -103,7 +108,7 @@ class _Storm:
         self._ongoing = {}
         self.calls = CallFaults(hospital, seed)
         self._traps = {trap.name: trap for trap in self.calls.traps}
-        self._lasting = Outages(platform, hospital, station, clock).lasting
+        self._lasting = Outages(platform, hospital, station, clock).lasting | systems.lasting
         self._sudden = {
             "file rotated by renaming": station.rotate_by_renaming,
             "file copied and truncated": station.copy_and_truncate,
@@ -135,7 +140,7 @@ class _Storm:
         if kind in self._sudden:
             self._sudden[kind]()
         else:
-            # Outages overlap, but for two of one kind, and the two that each need the agent's process.
+            # Outages overlap, but for two of one kind, and those that each need the agent's process.
             self._tick_until(lambda: not any(name[:5] == kind[:5] for name in self._ongoing))
             self._ongoing[kind] = ExitStack(), iter(range(self._random.randint(3, 8)))
             self._ongoing[kind][0].enter_context(self._lasting[kind]())

@@ -16,10 +16,11 @@ from hl7apy.parser import parse_message, parse_segment
 from ctgcad.cloud import wire
 from ctgcad.cloud.feed import AlertNotice, ReadingNotice
 from onprem_agent.admin.checking import check_agent
+from onprem_agent.admin.forgetting import forget_patient
 from onprem_agent.admin.status import read_status
 from onprem_agent.hl7.outbound import outbox
 from tests.agent.ward import full_disk
-from tests.hl7.messages import message, pid, pv1
+from tests.hl7.messages import PH, adt, baby, message, obx, oru, pid, pv1
 from tests.hl7.receiver import Receiver, ack
 from tests.hl7.site import fields, framed, free_port, wait_until
 
@@ -292,3 +293,15 @@ def test_check_names_what_is_wrong(hospital):
     hospital.site.stop()
     with socket.create_server(("127.0.0.1", hospital.site.port)):
         assert findings()["HL7 port"].level == "failed"
+
+
+def test_forgetting_her_leaves_no_identifier_result_or_notice(hospital):
+    site = hospital.start().site
+    site.send(adt("A01", T, "MRN-90817", "LW^4"), oru(T, baby("B1", T, "MRN-90817"), obx(PH, "7.123")))
+    hospital.feed(hospital.alert(), hospital.alert("B", patient=site.pseudonym("MRN-90817")))
+    site.agent.sender.send_batch()
+    traces = [b"MRN-90817", b'"ph":7.123', site.pseudonym("B1").encode()]
+    assert all(each in site.state_bytes() for each in traces)
+    forget_patient(site.config, "MRN-90817")
+    assert not any(each in site.state_bytes() for each in traces)
+    assert hospital.waiting_count == 1
