@@ -14,6 +14,7 @@ from onprem_agent.clock import Clock
 from onprem_agent.config import AgentConfig
 from onprem_agent.exports.context import SourceContext
 from onprem_agent.exports.watcher import Watcher
+from onprem_agent.hl7 import forgetting
 from onprem_agent.problems import Problems
 from onprem_agent.pseudonyms import Pseudonyms, load_or_make_key
 from onprem_agent.store.admissions import Admissions
@@ -37,6 +38,7 @@ _EXPIRY_INTERVAL_S = 600
 class Agent:
     def __init__(self, config: AgentConfig, state: State, pseudonyms: Pseudonyms, stream: Stream) -> None:
         self._config = config
+        self._state = state
         self.problems = Problems()
         spool = Spool(state, round(config.spool_limit_mb * 1e6))
         self.clock = Clock(state)
@@ -89,6 +91,14 @@ class Agent:
             with suppress(sqlite3.OperationalError):
                 self.admissions.expire(self.clock.now())
                 self.identifiers.expire(self._config.keep_identifiers_days * 86400)
+                self._expire_hl7()
+
+    def _expire_hl7(self) -> None:
+        """Also after HL7 was turned off."""
+        with self._state.transaction() as connection:
+            lost_count = forgetting.expire(connection, self.clock.now())
+        if lost_count and self.hl7:
+            self.hl7.resources.report_briefly("HL7 notices", f"{lost_count} expired unacknowledged")
 
     def _report(self) -> None:
         now = time.monotonic()

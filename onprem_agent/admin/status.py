@@ -64,7 +64,9 @@ def read_status(config: AgentConfig) -> Status:
         backlog = Spool(state, limit_bytes=0).backlog()
         open_recordings = count_open_recordings(state)
         with state.transaction() as connection:
-            hl7 = config.hl7 and read_hl7_status(connection, config.hl7, report.hl7 or Hl7Report())
+            hl7 = config.hl7 and read_hl7_status(
+                connection, config.hl7, report.hl7 or Hl7Report(), Clock(state).now()
+            )
         now = Clock(state).steady()
     oldest_at = backlog.oldest_live_at
     return Status(

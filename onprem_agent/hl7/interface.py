@@ -1,9 +1,6 @@
 """The HL7 side of a running agent: what its threads repeat, and what it tells `status`."""
 
-import sqlite3
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict
 
 from onprem_agent.config import AgentConfig
@@ -11,19 +8,18 @@ from onprem_agent.hl7.inbound.intake import Intake
 from onprem_agent.hl7.inbound.listener import Listener
 from onprem_agent.hl7.outbound.delivery import Delivery
 from onprem_agent.hl7.outbound.feed import FeedQueue, Fetcher
-from onprem_agent.hl7.outbound.outbox import Outbox, expire_notices
+from onprem_agent.hl7.outbound.outbox import Outbox
 from onprem_agent.hl7.resources import Resources
 from onprem_agent.hl7.status import Hl7Report
+from onprem_agent.problems import describe
 
 _RELEASE_INTERVAL_S = 10
-_EXPIRY_INTERVAL_S = 3600
 
 
 class Interface:
     def __init__(self, config: AgentConfig, resources: Resources) -> None:
         settings = resources.settings
-        self._resources = resources
-        self._expiry_due_s = 0.0
+        self.resources = resources
         self.intake = Intake(resources)
         self.listener = settings.listen and Listener(settings.listen, resources, self.intake.answer)
         outboxes = {name: Outbox(resources.state, name, resources.clock.now) for name in settings.receivers}
@@ -38,18 +34,11 @@ class Interface:
         return [*loops, *((step, lambda: None) for step in steps)]
 
     def tidy(self) -> float:
-        resources = self._resources
-        resources.clear_old_problems()
-        # A full disk is reported by whatever could not be stored.
-        with suppress(sqlite3.Error):
+        self.resources.clear_old_problems()
+        try:
             self.intake.release_held()
-            if time.monotonic() >= self._expiry_due_s:
-                self.intake.expire()
-                with resources.state.transaction() as connection:
-                    lost_count = expire_notices(connection, resources.clock.now())
-                if lost_count:
-                    resources.report_briefly("HL7 notices", f"{lost_count} expired unacknowledged")
-                self._expiry_due_s = time.monotonic() + _EXPIRY_INTERVAL_S
+        except Exception as error:  # noqa: BLE001 - a dead thread would stop the traces too
+            self.resources.report_briefly("HL7 results", describe(error))
         return _RELEASE_INTERVAL_S
 
     def report(self) -> Hl7Report:

@@ -1,7 +1,6 @@
 """The HL7 part of `ctgcad agent status`."""
 
 import sqlite3
-import time
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -55,7 +54,9 @@ class Hl7Status(Hl7Report):
             yield f"HL7 out     {name}: {queue.waiting} waiting{age}; last acknowledged {last}"
 
 
-def read_hl7_status(connection: sqlite3.Connection, settings: Hl7Settings, report: Hl7Report) -> Hl7Status:
+def read_hl7_status(
+    connection: sqlite3.Connection, settings: Hl7Settings, report: Hl7Report, now: float
+) -> Hl7Status:
     withheld = connection.execute(
         "SELECT patient, name, withheld_because AS cause FROM hl7_results"
         " WHERE withheld_because IS NOT NULL ORDER BY stored_at"
@@ -63,7 +64,7 @@ def read_hl7_status(connection: sqlite3.Connection, settings: Hl7Settings, repor
     waiting = connection.execute(
         "SELECT receiver, count(*), min(queued_at) FROM hl7_outbox WHERE notice IS NOT NULL GROUP BY receiver"
     ).fetchall()
-    queues = {name: Queue(waiting=count, oldest_s=round(time.time() - at, 1)) for name, count, at in waiting}
+    queues = {name: Queue(waiting=count, oldest_s=round(now - at, 1)) for name, count, at in waiting}
     return Hl7Status(
         **report.model_dump(),
         is_listening=settings.listen is not None,

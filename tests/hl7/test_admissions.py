@@ -123,8 +123,18 @@ def test_when_it_happened_counts_and_not_when_it_was_entered(site):
 
 
 def test_a_senders_fast_clock_is_reported_and_delays_nothing(site):
-    site.start().send(adt("A01", time.time() + 3600, "71", "LW^3"))
+    site.start().agent.clock.measure(time.time(), 0)
+    site.send(adt("A01", time.time() + 3600, "71", "LW^3"))
     assert (site.bed_of("71"), "in the future" in site.problems) == ("Room 3", True)
+
+
+def test_a_senders_slow_clock_is_reported_but_not_a_short_backlog(site, monkeypatch):
+    site.start().send(ADMITTED, MOVED)
+    assert site.problems == ""
+    for name, clock in (("time", time.time), ("monotonic", time.monotonic)):
+        monkeypatch.setattr(time, name, lambda clock=clock: clock() + 700)
+    site.send(DISCHARGED)
+    assert "all over 10 min old" in site.problems
 
 
 def test_an_update_that_gives_another_bed_is_reported(site):

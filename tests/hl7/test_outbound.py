@@ -18,7 +18,7 @@ from ctgcad.cloud.feed import AlertNotice, ReadingNotice
 from onprem_agent.admin.checking import check_agent
 from onprem_agent.admin.forgetting import forget_patient
 from onprem_agent.admin.status import read_status
-from onprem_agent.hl7.outbound import outbox
+from onprem_agent.hl7.forgetting import NOTICE_KEPT_S
 from tests.agent.ward import full_disk
 from tests.hl7.messages import PH, adt, baby, message, obx, oru, pid, pv1
 from tests.hl7.receiver import Receiver, ack
@@ -232,8 +232,8 @@ def test_what_is_not_acknowledged_is_sent_again_and_holds_up_no_other_alert(hosp
 
 def test_what_waits_a_week_is_dropped_and_reported(hospital):
     hospital.start().feed(hospital.alert())
-    hospital.deliver(after_s=outbox.KEPT_S + 60)
-    hospital.site.agent.hl7.tidy()
+    hospital.deliver(after_s=NOTICE_KEPT_S + 60)
+    hospital.site.agent.expire_if_due()
     assert (hospital.waiting_count, "1 expired unacknowledged" in hospital.site.problems) == (0, True)
 
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from onprem_agent.admin.status import read_status
-from onprem_agent.hl7.inbound.result_store import HELD_S, KEPT_S
+from onprem_agent.hl7.forgetting import HELD_S, KEPT_S
 from tests.agent.ward import HEADER, Labour
 from tests.hl7.messages import (
     APGAR_5,
@@ -64,8 +64,10 @@ def test_a_result_waits_in_the_hospital_until_her_trace_begins(site):
 
 def test_another_wards_results_are_not_kept(ward):
     before = ward.stored_rows()
-    ward.send(gas("80", "7.1", location="ICU"), oru(T, "71", obx(WEEKS, "20"), location="CLINIC"))
+    ward.send(gas("80", "7.1", location="ICU"), oru(T, "81", obx(WEEKS, "20"), location="CLINIC"))
     assert ward.stored_rows() == before
+    ward.send(oru(T, "71", obx(WEEKS, "39"), location="TRIAGE"))
+    assert 39 in [each.context.gestational_weeks for each in ward.statements("context", "71")]
 
 
 @pytest.mark.parametrize("is_late", [False, True])
@@ -177,12 +179,12 @@ def test_what_is_kept_expires_and_a_later_withdrawal_still_counts(ward, monkeypa
     def rows_after(seconds):
         monkeypatch.setattr(time, "time", lambda: started_s + seconds)
         monkeypatch.setattr(time, "monotonic", lambda: ticks_s + seconds)
-        ward.agent.hl7.intake.expire()
+        ward.agent.expire_if_due()
         return "".join(row for row in ward.stored_rows() if '"hl7_' in row and "hl7_version" not in row)
 
     ward.send(gas("80", "7.211"), gas("71", "7.311"), adt("A01", T, baby("B2", T, "72"), "LW^4"))
     started_s, ticks_s = time.time(), time.monotonic()
-    assert "7.211" in rows_after(HELD_S - 60)
+    assert "7.211" in rows_after(HELD_S - 3600)
     assert ("7.211" in rows_after(HELD_S + 60), "7.311" in rows_after(HELD_S + 60)) == (False, True)
     assert (rows_after(KEPT_S + 60), ward.outcomes("71")) == ("", {1: {"ph": 7.311}})
     ward.send(gas("71", "", "W", 60))

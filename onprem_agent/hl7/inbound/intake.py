@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from ctgcad.cloud import facts
 from onprem_agent.hl7.acknowledging import acknowledgement
 from onprem_agent.hl7.inbound.facts import FactWriter
-from onprem_agent.hl7.inbound.result_store import KEPT_S, ResultStore
+from onprem_agent.hl7.inbound.result_store import ResultStore
 from onprem_agent.hl7.meaning.admissions import Move, Rename
 from onprem_agent.hl7.meaning.codes import CONTEXT
 from onprem_agent.hl7.meaning.understanding import FROM_PID, Subject, Understanding, understand
@@ -19,7 +19,7 @@ from onprem_agent.problems import describe
 from onprem_agent.store.admissions import Movement, Renaming
 
 _CLOCKS_MAY_DIFFER_S = 120
-_RENAMING_HELD_S = 86400
+_LATE_FOR_S = 600
 _CHANGES = {"admit": "admitted", "seen": "admitted", "transfer": "moved", "discharge": "discharged"}
 
 
@@ -43,6 +43,7 @@ class Intake:
         self._now = resources.clock.now
         self._facts = FactWriter(resources.state, resources.spool, self._now)
         self._results = ResultStore(resources.state, resources.pseudonyms, self._facts, self._now)
+        self._late_since: dict[str, float] = {}
         self.tally = Tally()
 
     def answer(self, frame: Frame, sender: str) -> bytes | None:
@@ -75,16 +76,11 @@ class Intake:
             self._release_renamings(both)
         self._results.release_held()
 
-    def expire(self) -> None:
-        self._results.expire()
-        with self._state.transaction() as connection:
-            connection.execute("DELETE FROM hl7_received WHERE received_at < ?", [self._now() - KEPT_S])
-            limit = [self._now() - _RENAMING_HELD_S]
-            connection.execute("DELETE FROM hl7_held_renamings WHERE stored_at < ?", limit)
-
     def _take(self, message: Message, found: Understanding, sender: str) -> None:
         if found.error:
             raise found.error
+        if found.type == "ADT":
+            self._watch_clock(found.sent_at, sender)
         with self._state.transaction() as connection:
             subjects = [each for each in found.subjects if found.is_of_used_kind and self._is_wanted(each)]
             # Senders reuse control ids, and stamp a repeat with a new MSH-7.
@@ -99,6 +95,16 @@ class Intake:
         self.tally.used += bool(is_new)
         self.tally.repeated += bool(subjects and not is_new)
         self.tally.ignored += not subjects
+
+    def _watch_clock(self, sent_at: datetime, sender: str) -> None:
+        """A slow clock dates every move too early. A backlog looks the same, but passes."""
+        now = self._now()
+        behind_s = now - sent_at.timestamp()
+        if behind_s < _LATE_FOR_S:
+            self._late_since.pop(sender, None)
+        elif now - self._late_since.setdefault(sender, now) > _LATE_FOR_S:
+            cause = "its admissions are all over 10 min old; check its queue, its clock and hl7.time_zone"
+            self._resources.report_briefly(f"HL7 times from {sender}", cause)
 
     def _is_wanted(self, subject: Subject) -> bool:
         """Nothing is kept of another ward's patient, unless she or her mother came from ours."""
@@ -115,7 +121,8 @@ class Intake:
         if not subject.is_elsewhere:
             return bool(results.observations or person.mother) or self._is_known(own)
         if not (of_birth or person.mother or results.cancelled_orders):
-            return False
+            # A laboratory may give the ward that she came through.
+            return self._admissions.place_of(own, self._now()) is not None
         if person.mother:
             return self._is_known(own) or self._is_known(self._pseudonyms.of_patient(person.mother.value))
         # Until a message names a baby's mother, nothing shows whether she is ours.
@@ -157,7 +164,7 @@ class Intake:
 
     def _move(self, patient: str, subject: Subject, move: Move, earlier: list[Movement], sender: str) -> None:
         at, place = move.at.timestamp(), subject.location.place
-        if at > self._now() + _CLOCKS_MAY_DIFFER_S:
+        if self._resources.clock.is_measured and at > self._now() + _CLOCKS_MAY_DIFFER_S:
             # It has happened, or there would be no message.
             at = self._now()
             cause = "an event is in the future; check the sender's clock and hl7.time_zone"

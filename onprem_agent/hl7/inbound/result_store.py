@@ -18,9 +18,6 @@ from onprem_agent.store.state import State
 
 logger = logging.getLogger(__name__)
 
-KEPT_S = 30 * 86400
-HELD_S = 7 * 86400
-"""How long a result waits for a woman whom the agent does not know."""
 _PID_REPEATED_AFTER_S = 6 * 3600
 _MOST_ISSUES = 50
 _AMONG = "IN (SELECT value FROM json_each(?))"
@@ -130,15 +127,6 @@ class ResultStore:
         for (subject,) in held:
             for mother in filter(self._admissions.knows, self.mothers_around(subject)):
                 self.restate(mother)
-
-    def expire(self) -> None:
-        now = self._now()
-        with self._state.transaction() as connection:
-            connection.execute(
-                "DELETE FROM hl7_results WHERE stored_at < CASE WHEN is_held THEN ? ELSE ? END",
-                [now - HELD_S, now - KEPT_S],
-            )
-            connection.execute("DELETE FROM hl7_babies WHERE stored_at < ?", [now - KEPT_S])
 
     def _add(self, connection: sqlite3.Connection, fact_id: str, issue: Issue) -> None:
         [stored] = connection.execute(

@@ -56,6 +56,9 @@ def read_person(pid: Segment, settings: Hl7Settings, times: Times) -> Person:
     except MessageError:
         # Registries write 00000000 or 18000101 for a date that nobody knows.
         born = None
+    if born and born > times.sent_at + timedelta(days=1):
+        # A year of two digits was given the wrong century.
+        born = None
     mother = choose_identifier(pid, 21, settings)
     mother = None if mother and mother.value == identifier.value else mother
     if not (times.sent_at - born < _NEWBORN_FOR if born else mother):

@@ -1,13 +1,11 @@
 """Sends one receiver its messages, one at a time, each until it is acknowledged."""
 
 import socket
-import sqlite3
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
 
 from ctgcad.cloud.feed import ReadingNotice
-from ctgcad.errors import CtgError
 from onprem_agent.hl7.mllp import FrameReader, frame
 from onprem_agent.hl7.outbound.outbox import Outbox, Waiting
 from onprem_agent.hl7.outbound.reports import Envelope, compose
@@ -47,7 +45,7 @@ class Delivery:
             # A connection that is kept while idle may be dead when an urgent alert needs it.
             self.close()
             return _IDLE_POLL_S
-        except (OSError, CtgError, sqlite3.Error) as error:
+        except Exception as error:  # noqa: BLE001 - a dead thread would stop the traces too
             self.close()
             self._resources.problems.report(self._subject, describe(error))
             return _RECONNECT_S

@@ -1,14 +1,11 @@
 """The notices that wait on disk until a receiver acknowledges them. They hold pseudonyms only."""
 
-import sqlite3
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ctgcad.cloud.feed import AlertNotice, Notice, ReadingNotice, decode_notice
 from onprem_agent.store.state import State
 
-KEPT_S = 7 * 86400
-"""Longer than the feed keeps a notice, so that a repeat is always recognised."""
 _RANKS = {"urgent": 0, "review": 1, "technical": 2}
 _ENDED_RANK, _READING_RANK = 3, 4
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 2, 60
@@ -93,14 +90,6 @@ class Outbox:
         with self._state.transaction() as connection:
             query = "SELECT 1 FROM hl7_outbox WHERE receiver = ? AND notice IS NOT NULL AND failures LIMIT 1"
             return connection.execute(query, [self._receiver]).fetchone() is not None
-
-
-def expire_notices(connection: sqlite3.Connection, now: float) -> int:
-    """Returns how many of them were never acknowledged."""
-    limit = [now - KEPT_S]
-    [count] = connection.execute("SELECT count(notice) FROM hl7_outbox WHERE queued_at < ?", limit).fetchone()
-    connection.execute("DELETE FROM hl7_outbox WHERE queued_at < ?", limit)
-    return int(count)
 
 
 def _place_in_chain(notice: Notice) -> tuple[str, float]:
