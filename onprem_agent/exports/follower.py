@@ -40,6 +40,7 @@ class _Placed:
     has_step: bool = False
     has_true_gap: bool = False
     has_named_earlier_rows: bool = False
+    has_kept_identifier: bool = False
 
 
 class Follower:
@@ -164,6 +165,9 @@ class Follower:
             sighting = self._sight(run)
         setting = self._context.source.history
         is_history = bool(setting) or not (placed.is_live or sighting.is_live(setting))
+        if not is_history and not placed.has_kept_identifier:
+            self._keep_identifier(run)
+            placed.has_kept_identifier = True
         is_every_gap_closed = placed.has_step and not placed.has_true_gap
         warnings = [text for text in run.part.warnings if not (is_every_gap_closed and MISSING_ROWS in text)]
         placed.cursor = self._context.ledger.record(
@@ -273,12 +277,16 @@ class Follower:
             return part.patient or (self.export.patient if first is None else None)
         return self.export.patient or part.patient
 
+    def _keep_identifier(self, run: Run) -> None:
+        """Once the trace is live, whatever its dates say, since its alerts must then name her."""
+        identifier = (self._identify(run.part) or "").strip()
+        if identifier and self._context.identifiers.keeps_exported:
+            self._context.identifiers.remember(identifier)
+
     def _describe(self, run: Run, first_samples: Signal) -> RunOrigin:
         pseudonyms = self._context.pseudonyms
         identifier = (self._identify(run.part) or "").strip()
         patient = pseudonyms.of_patient(identifier) if identifier else None
-        if identifier and self._context.identifiers.keeps_exported and not self.is_old:
-            self._context.identifiers.remember(identifier)
         label = run.part.bed or self.export.bed
         bed = allowed_bed(self._context.source, label)
         self.has_withheld_bed |= bool(label) and bed is None

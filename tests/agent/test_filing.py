@@ -180,6 +180,19 @@ def test_a_kept_identifier_leaves_no_byte_behind(ward, how):
     assert b"quux" not in stored_bytes(ward) + b"".join(ward.stream.records).lower()
 
 
+def test_an_identifier_is_kept_once_a_trace_with_old_dates_turns_out_to_be_live(ward):
+    ward.start()
+    ward.agent.identifiers.keeps_exported = True
+    labour = Labour(0, ward.clock.now - 86400)
+    ward.write("1/Quux17.csv", HEADER + labour.rows(0, 400))
+    ward.run(20)
+    assert b"quux" not in stored_bytes(ward)
+    for second in range(100, 220):
+        ward.write("1/Quux17.csv", labour.rows(4 * second, 4 * second + 4))
+        ward.run(1)
+    assert ward.agent.identifiers.look_up(ward.pseudonym("quux17")).identifier == "Quux17"
+
+
 def test_the_bed_of_a_forgotten_woman_does_not_fall_to_the_one_before(ward):
     bed = Monitor(ward, "1.csv")
     ward.start(BED_ONLY)
