@@ -32,6 +32,8 @@ _BACKLOG_S = 30 * 60
 _WARM_UP_S = 25
 _MEASURED_S = 60
 _MESSAGES_PER_S = 200
+# No more can be answered than is sent, so more than the target is sent.
+_OFFERED_PER_S = 220
 _RECORDS_PER_CALL = 10_000
 _CONFIG = f"""
 region = "{REGION}"
@@ -112,18 +114,16 @@ def measure() -> Iterable[Row]:
 
 
 def _measure_hl7() -> Row:
-    usage = _run(Hl7Traffic(_MESSAGES_PER_S))
+    usage = _run(Hl7Traffic(_OFFERED_PER_S))
     assert usage.sent
     median_ms, slow_ms = np.percentile(usage.sent.waits_s, [50, 99]) * 1000
     return Row(
-        work=f"the same with {_MESSAGES_PER_S} HL7 messages a second",
+        work=f"the same, sent {_OFFERED_PER_S} HL7 messages a second",
         ours=f"{usage.describe()}; answers take {median_ms:.1f} ms, p99 {slow_ms:.0f}; load {usage.load:.1f}",
         peer="none",
         result=f"{usage.sent.accepted_per_s:.0f} a second, {usage.peak_mb:.0f} MB",
         target=f"{_MESSAGES_PER_S} a second, under 150 MB",
-        is_met=round(usage.sent.accepted_per_s) >= _MESSAGES_PER_S
-        and usage.peak_mb < 150
-        and usage.behind_s < 15,
+        is_met=usage.sent.accepted_per_s >= _MESSAGES_PER_S and usage.peak_mb < 150 and usage.behind_s < 15,
         memory=f"{usage.peak_mb:.0f} MB resident at its peak",
     )
 

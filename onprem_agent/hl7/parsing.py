@@ -1,4 +1,4 @@
-"""From bytes to segments. The `hl7` library splits the fields; this mends what senders get wrong first."""
+"""From bytes to segments. The `hl7` library reads the fields; this mends what senders get wrong first."""
 
 import codecs
 import re
@@ -52,36 +52,47 @@ class Segment:
         self.name = text[:3]
         self.text = text
         self._delimiters = delimiters
+        self._parsed: dict[int, Any] = {}
 
     def value(self, field: int, component: int = 1, *, repeat: int = 1, subcomponent: int = 1) -> str:
         """Numbered as in the standard. What is absent is empty."""
-        node = self._fields
-        for index in (field, repeat - 1, component - 1, subcomponent - 1):
-            # A plain list is indexed several times faster than the library's own.
-            parts = [node] if isinstance(node, str) else list.copy(node)
-            if index >= len(parts):
+        node = self._field(field)
+        for number in (repeat, component, subcomponent):
+            parts = [node] if isinstance(node, str) else list(node)
+            if number > len(parts):
                 return ""
-            node = parts[index]
-        return self._unescape(str(node)).strip()
+            node = parts[number - 1]
+        return self._unescape(str(node), self._field(field)).strip()
 
     def components(self, field: int, count: int) -> list[str]:
         return [self.value(field, number) for number in range(1, count + 1)]
 
     def repeat_count(self, field: int) -> int:
-        return len(self._fields[field]) if field < len(self._fields) else 0
+        node = self._field(field)
+        return 1 if isinstance(node, str) else len(node)
 
-    def _unescape(self, text: str) -> str:
-        """Only sound escapes go to the library: it drops or logs others, and an identifier could change."""
-        if self._fields.esc not in text:
-            return text
-        mark = re.escape(self._fields.esc)
-        sound = rf"{mark}(?:[FSTRE]|X(?:[0-9A-Fa-f]{{2}})+|\.br){mark}"
-        return re.sub(sound, lambda match: unescape(self._fields, match[0]), text)
+    def _field(self, number: int) -> Any:
+        """A field is parsed only if it is read and has parts. Most of a message never is."""
+        if number not in self._parsed:
+            # MSH-1 is the separator itself.
+            index = number - (self.name == "MSH")
+            text = self._texts[index] if index < len(self._texts) else ""
+            has_parts = any(mark in text for mark in self._delimiters[4:-1])
+            self._parsed[number] = hl7.parse(self._delimiters + text)[0][3] if has_parts else text
+        return self._parsed[number]
 
     @cached_property
-    def _fields(self) -> Any:
-        """Parsed only when read, since most of a message's segments never are."""
-        return hl7.parse(self.text if self.name == "MSH" else f"{self._delimiters}\r{self.text}")[-1]
+    def _texts(self) -> list[str]:
+        return self.text.split(self._delimiters[3])
+
+    @staticmethod
+    def _unescape(text: str, field: Any) -> str:
+        """Only sound escapes go to the library: it drops or logs others, and an identifier could change."""
+        if isinstance(field, str) or field.esc not in text:
+            return text
+        mark = re.escape(field.esc)
+        sound = rf"{mark}(?:[FSTRE]|X(?:[0-9A-Fa-f]{{2}})+|\.br){mark}"
+        return re.sub(sound, lambda match: unescape(field, match[0]), text)
 
 
 class Message:

@@ -83,18 +83,33 @@ class Intake:
             self._watch_clock(found.sent_at, sender)
         with self._state.transaction() as connection:
             subjects = [each for each in found.subjects if found.is_of_used_kind and self._is_wanted(each)]
-            # Senders reuse control ids, and stamp a repeat with a new MSH-7.
-            content = [found.event, *message.header.components(3, 2), message.control_id]
-            digest = self._pseudonyms.derive("message", *content, *(s.text for s in message.segments[1:]))
-            query = "INSERT OR IGNORE INTO hl7_received VALUES (?, ?)"
-            is_new = subjects and connection.execute(query, [digest, self._now()]).rowcount
-            for subject in subjects if is_new else ():
-                self._store(subject, found.sent_at, sender)
+            is_new = bool(subjects) and self._store_once(connection, message, found, subjects, sender)
         if faults := [fault for each in subjects for fault in each.results.faults]:
             raise faults[0]
-        self.tally.used += bool(is_new)
+        self.tally.used += is_new
         self.tally.repeated += bool(subjects and not is_new)
         self.tally.ignored += not subjects
+
+    def _store_once(
+        self,
+        connection: sqlite3.Connection,
+        message: Message,
+        found: Understanding,
+        subjects: list[Subject],
+        sender: str,
+    ) -> bool:
+        """Returns false for a repeat. Senders reuse control ids, and stamp a repeat with a new MSH-7."""
+        content = [found.event, *message.header.components(3, 2), message.control_id]
+        digest = self._pseudonyms.derive("message", *content, *(each.text for each in message.segments[1:]))
+        if connection.execute("SELECT 1 FROM hl7_received WHERE digest = ?", [digest]).fetchone():
+            return False
+        change_count = connection.total_changes
+        for subject in subjects:
+            self._store(subject, found.sent_at, sender)
+        # A message that changes nothing need not wait for the disk.
+        if connection.total_changes > change_count:
+            connection.execute("INSERT INTO hl7_received VALUES (?, ?)", [digest, self._now()])
+        return True
 
     def _watch_clock(self, sent_at: datetime, sender: str) -> None:
         """A slow clock dates every move too early. A backlog looks the same, but passes."""
