@@ -59,7 +59,7 @@ class Follower:
         self.file.rewind()
         self.refusal: CtgError | None = None
         """Why the reader stopped. The samples before that place are still spooled."""
-        self.is_finished = False
+        self.is_finished = self._is_cut_short = False
         self.has_withheld_bed = self.resumes_live_recording = False
         self._unparsed = bytearray()
         self._reader = Parser(
@@ -114,10 +114,12 @@ class Follower:
         self._feed()
         if not self.is_finished:
             self._take(self._reader.finish(keep_unended_line=is_whole))
-        self.is_finished = True
+        self.is_finished, self._is_cut_short = True, not is_whole
 
     def spool(self) -> None:
         """If the samples do not match their recording, the file is read again as a new recording."""
+        for run in filter(self._is_fragment, self._runs) if self._is_cut_short else ():
+            self._runs.remove(run)
         for run in filter(self._is_ready, self._runs):
             try:
                 self._spool_run(run)
@@ -146,6 +148,13 @@ class Follower:
             self.is_finished = True
         except CtgError as error:
             self.refusal, self.is_finished = error, True
+
+    def _is_fragment(self, run: Run) -> bool:
+        """A file that was seen in the middle of a rewrite may hold too little to find its recording by."""
+        if run in self._placed or run.before or not 0 < run.end_sample - run.first_sample < _KEY_SAMPLES:
+            return False
+        origin = self._describe(run, np.hstack([samples for samples, _ in run.pending]))
+        return self._context.ledger.may_be_read_again(origin)
 
     def _is_ready(self, run: Run) -> bool:
         count = run.end_sample - run.first_sample

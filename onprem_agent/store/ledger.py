@@ -213,6 +213,14 @@ class Ledger:
             _update(connection, recording_id, {"late_patient": patient, "late_from": first_sample})
             self._filing.file(connection, recording_id)
 
+    def may_be_read_again(self, origin: RunOrigin) -> bool:
+        """Whether its export has a recording already, which it does not continue."""
+        with self._state.transaction() as connection:
+            is_known = connection.execute(
+                "SELECT 1 FROM recordings WHERE export = ?", [origin.export]
+            ).fetchone()
+            return bool(is_known) and self._continuation(connection, origin) is None
+
     def is_live(self, recording_id: str) -> bool:
         with self._state.transaction() as connection:
             row = _load(connection, recording_id)

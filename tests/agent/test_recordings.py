@@ -266,3 +266,13 @@ def test_real_exports_are_sent_as_they_are_read(ward, data_set):
         np.testing.assert_array_equal(np.hstack([chunk.samples for chunk in chunks]), expected.samples)
         assert chunks[-1].header.warnings == list(expected.warnings)
     assert len(paths) >= 7
+
+
+def test_a_rewrite_that_is_seen_with_only_a_few_rows_makes_no_second_recording(ward):
+    labour = ward.labour()
+    ward.start()
+    for count in (400, 7, 0, 500):
+        ward.write(FILE, HEADER + labour.rows(0, count), "wb")
+        ward.run(3)
+    ward.run()
+    assert ward.values == [labour.expect(0, 500)]
