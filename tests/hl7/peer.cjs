@@ -26,6 +26,8 @@ function receive() {
     response.end();
   });
   server.start(address);
+  // `node` may be a wrapper, and killing that would leave this running.
+  process.stdin.on("end", () => process.exit()).resume();
 }
 
 if (role === "send") send(hl7.Server.createTcpClient({ ...address, keepalive: true }));

@@ -103,12 +103,10 @@ def story(receiver):
 
 def test_another_librarys_server_reads_and_acknowledges_them(hospital, peer):
     hospital.start().feed(hospital.alert(), hospital.reading())
-    with subprocess.Popen([*peer, "receive", str(hospital.port)], stdout=subprocess.PIPE) as server:
-        try:
-            wait_until(lambda: hospital.deliver() or not hospital.waiting_count)
-            alert, reading = (json.loads(server.stdout.readline()) for _ in range(2))
-        finally:
-            server.kill()
+    command = [*peer, "receive", str(hospital.port)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        wait_until(lambda: hospital.deliver() or not hospital.waiting_count)
+        alert, reading = (json.loads(server.stdout.readline()) for _ in range(2))
     assert alert.items() >= {"event": "R40", "patient": "71", "196616": "pathological", "68484": "PH"}.items()
     assert (
         reading.items() >= {"event": "R01", "patient": "71", "category": "normal", "baseline": "140"}.items()
