@@ -89,6 +89,8 @@ class Finding(_FrozenModel):
     text: str
     start_s: float
     end_s: float
+    is_danger: bool = False
+    """A collapse or a pattern of hypoxia, which FIGO may call only suspicious."""
     is_advisory: bool = False
     """Worth a clinician's look, though FIGO leaves it out of the category."""
 

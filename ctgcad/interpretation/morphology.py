@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ctgcad.assessment import Category, Event, EventKind, Finding
+from ctgcad.dangers import COLLAPSE, HYPOXIA
 from ctgcad.interpretation.baseline import estimate_baseline
 from ctgcad.interpretation.contractions import Contraction, UterineActivity
 from ctgcad.interpretation.decelerations import Deceleration, classify_decelerations, classify_shallow_dips
@@ -170,6 +171,7 @@ class Morphology:
             text=text,
             start_s=self.grid.time_s(start),
             end_s=self.grid.time_s(end),
+            is_danger=code in (*COLLAPSE, *HYPOXIA),
         )
 
 

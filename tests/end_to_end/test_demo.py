@@ -122,7 +122,9 @@ def test_each_last_stored_assessment_equals_the_analysis_of_the_whole_file(run_c
 
     analysed = [json.loads(line) for line in run_ctgcad("analyze", "--json", *paths).stdout.splitlines()]
     assert len(analysed) > len(paths)
-    assert [json.loads(line) for line in demo.printed.splitlines()] == analysed, demo.said
+    stored = [json.loads(line) for line in demo.printed.splitlines()]
+    # Each hospital adds its own guideline, which `analyze` was not asked for.
+    assert [each | {"guideline": None} for each in stored] == analysed, demo.said
     (error,) = [line for line in demo.said.splitlines() if line.startswith("error:")]
     assert "minutes.csv" in error
     assert status == 2

@@ -102,7 +102,9 @@ def _hold(clinical: list[Finding], memory: FetusMemory, now_s: float) -> list[Fi
         # The same moment may be assessed again with samples that came late, and is then judged afresh.
         if cause and cause.code != code and now_s > memory.assessed_at_s:
             text = f"The trace was {category} at minute {math.ceil(memory.assessed_at_s / 60)}: {cause.text}"
-            cause = cause.model_copy(update={"code": code, "text": text, "end_s": memory.assessed_at_s})
+            cause = cause.model_copy(
+                update={"code": code, "text": text, "end_s": memory.assessed_at_s, "is_danger": False}
+            )
         if cause and cause.code == code and 0 <= now_s - cause.end_s <= held_s:
             return [cause]
     return []

@@ -39,11 +39,11 @@ export function advisoryFirst(findings) {
   return [...findings].sort((one, other) => isAdvisory(other) - isAdvisory(one));
 }
 
-/** Also true of a trace that can no longer be read, if it was pathological when last seen. */
+/** Also true of a trace that can no longer be read, if it was in danger when last seen. */
 export function showsDanger({ figo, guideline }) {
   return (
     guideline?.severity === "pathological" ||
-    figo.findings.some(({ category }) => category === "pathological")
+    figo.findings.some((finding) => finding.category === "pathological" || finding.is_danger)
   );
 }
 
