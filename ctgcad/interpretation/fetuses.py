@@ -17,6 +17,7 @@ from ctgcad.spans import Values, totals_before
 _APART_BPM = 3
 _APART_PER_DEVIATION = 0.6
 _LEAST_APART_SHARE = 0.4
+_LEAST_EARLY_SHARE = 0.6
 _SPELL = 5 * EPOCHS_PER_MINUTE
 _MOST_OF_A_SPELL = 0.8 * _SPELL
 _LEAST_SHARED = 2 * EPOCHS_PER_MINUTE
@@ -115,10 +116,12 @@ def _differ(one: _Channel, other: _Channel) -> bool:
         return False
     # Two quiet hearts at one rate never come far apart, but they still go their own ways.
     slack_bpm = max(_APART_PER_DEVIATION * float(one.epochs[is_shared].std()), 1)
+    # Twins are never taken back, so a few artefacts in the first minutes must not make them.
+    least_share = _LEAST_APART_SHARE if overlap > _MOST_OF_A_SPELL else _LEAST_EARLY_SHARE
     is_apart = np.abs(difference) > _APART_BPM
     if (
         np.count_nonzero(is_apart | (np.abs(difference - median(difference)) > slack_bpm))
-        > _LEAST_APART_SHARE * overlap
+        > least_share * overlap
     ):
         return True
     # Twins stay twins when both transducers spend most of the time on one of them.

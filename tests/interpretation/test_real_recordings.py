@@ -52,6 +52,7 @@ def test_one_fetus_on_doppler_and_scalp_electrode_is_never_twins(data_set, morph
     windows = [
         each.between(end_s - 3840, end_s) for each in recordings for end_s in range(600, int(each.end_s), 900)
     ]
+    windows += [each.until(end_s) for each in recordings for end_s in range(20, 600, 20)]
     assert {len(interpret(window)) for window in [*recordings, *windows]} == {1}
 
 
