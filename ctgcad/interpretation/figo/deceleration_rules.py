@@ -118,5 +118,6 @@ def _judge_repetitive(trace: Morphology) -> list[Finding]:
 def _stands_out(deceleration: Deceleration, width_bpm: float) -> bool:
     """Variability is quick, so a slow, late dip stands out of it at half the depth."""
     dip = deceleration.shape
-    is_slow = deceleration.type == "late" and dip.onset_s > GRADUAL_S and dip.length > SAMPLES_PER_MINUTE
+    may_be_late = deceleration.type == "late" or deceleration.contraction is None
+    is_slow = may_be_late and max(dip.onset_s, dip.return_s) > GRADUAL_S and dip.length > SAMPLES_PER_MINUTE
     return dip.amplitude_bpm > _CLEAR_PER_WIDTH * width_bpm / (2 if is_slow else 1)

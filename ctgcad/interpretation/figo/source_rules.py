@@ -14,6 +14,7 @@ from ctgcad.thresholds import EVENT_BPM
 
 _SHORTEST_COLLAPSE = 45 * SAMPLE_RATE_HZ
 _SHORTEST_BEFORE_MOTHER = 75 * SAMPLE_RATE_HZ
+_LONG_COLLAPSE = 2 * SAMPLES_PER_MINUTE
 _EDGE = 5 * SAMPLE_RATE_HZ
 _LONGEST_DOUBLING_GAP = 15 * SAMPLE_RATE_HZ
 _RATIO_TOLERANCE = 0.07
@@ -28,7 +29,6 @@ _FEWEST_PUSHES = 4
 _LEAST_PUSH_SHARE = 0.75
 _LEAST_CORRELATION = 0.6
 _PUSH_BPM = 12
-_HIGHEST_UNCHANGED_BPM = 120
 
 _DOUBLED = (
     "The heart rate jumped from about {low:.0f} bpm to twice that, and has stayed there. The monitor may be "
@@ -49,7 +49,7 @@ def judge_source(trace: Morphology, earlier: list[Finding]) -> list[Finding]:
     for spell in reversed(trace.low_spells):
         if spell.length >= _SHORTEST_COLLAPSE and (found := _judge_recovery(trace, spell)):
             return found
-    return _carry_on(trace, earlier) or _judge_rises(trace)
+    return _carry_on(trace, earlier) or _judge_rises(trace, earlier)
 
 
 def _judge_recovery(trace: Morphology, spell: LowSpell) -> list[Finding]:
@@ -65,10 +65,12 @@ def _judge_recovery(trace: Morphology, spell: LowSpell) -> list[Finding]:
     if low_bpm > spell.rate_bpm + EVENT_BPM:
         return []
     after = _recorded(trace.epochs[seen[at] // SAMPLES_PER_EPOCH + 1 :])
+    # After a long collapse the doubt comes sooner, and a gap does not lift it.
+    is_long = spell.length >= _LONG_COLLAPSE
     if (
-        seen[at] - seen[at - 1] <= _LONGEST_DOUBLING_GAP
+        (is_long or seen[at] - seen[at - 1] <= _LONGEST_DOUBLING_GAP)
         and abs(high_bpm / low_bpm / 2 - 1) < _RATIO_TOLERANCE
-        and len(after) >= _SHORTEST_DOUBLED
+        and len(after) >= _SHORTEST_DOUBLED / (2 if is_long else 1)
         and _stays_level(trace, after, seen[at])
     ):
         text = _DOUBLED.format(low=low_bpm)
@@ -118,17 +120,15 @@ def _stays_below(after: Values, limit_bpm: float) -> bool:
     return bool(moving_mean(is_above, _BACK_FOR).max() < 0.8 and is_above.mean() < 0.6)
 
 
-def _judge_rises(trace: Morphology) -> list[Finding]:
-    """A fetus may do so too, so the rate must also be low for a fetus, or lower than it was."""
+def _judge_rises(trace: Morphology, earlier: list[Finding]) -> list[Finding]:
+    """A fetus may do so too, so the rate must also be low enough for the mother. A doubt is slow to end."""
     start, level_bpm = trace.minutes_ago(_PUSHING_MIN), trace.baseline_bpm
     if level_bpm is None or level_bpm > _HIGHEST_MATERNAL_BPM:
         return []
-    has_fallen = trace.baseline[: trace.grid.end].max() > level_bpm + _OTHER_LEVEL_BPM
-    if level_bpm > _HIGHEST_UNCHANGED_BPM and not has_fallen:
-        return []
     answers = [_rises_with(trace, each) for each in trace.uterus.contractions if each.start >= start]
     rises = answers.count(True)
-    if rises < max(_FEWEST_PUSHES, _LEAST_PUSH_SHARE * (rises + answers.count(False))):
+    ease = 2 if any(each.code == "suspected_maternal" for each in earlier) else 1
+    if rises < max(_FEWEST_PUSHES, _LEAST_PUSH_SHARE * (rises + answers.count(False))) / ease:
         return []
     return [trace.finding("suspected_maternal", "uninterpretable", _MOTHER, start)]
 
