@@ -50,7 +50,8 @@ def estimate_baseline(epochs: Values) -> Signal:
     _follow_shifts(epochs, level)
     # Only where the rate is on the level is the level known. Elsewhere it runs straight, or holds.
     is_known = moving_sum(np.abs(epochs - level) < _FLAT_BPM, EPOCHS_PER_MINUTE) >= _LEAST_FLAT_EPOCHS
-    known = (~np.isnan(epochs) & (is_known | ~is_known.any())).nonzero()[0]
+    is_known &= ~np.isnan(epochs)
+    known = (is_known if is_known.any() else ~np.isnan(epochs)).nonzero()[0]
     levels = np.interp(np.arange(len(epochs) + 1), known + 0.5, level[known]).astype(np.float32)
     fractions = np.arange(SAMPLES_PER_EPOCH, dtype=np.float32) / SAMPLES_PER_EPOCH
     baseline: Signal = (levels[:-1, None] + (levels[1:] - levels[:-1])[:, None] * fractions).ravel()

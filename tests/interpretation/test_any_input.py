@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ctgcad.alerting.replay import replay
 from ctgcad.assessing import assess_by_rules
 from ctgcad.assessment import Assessment
 from ctgcad.interpretation import interpret
@@ -52,6 +54,14 @@ def test_any_samples_give_a_coherent_assessment(fhr, uc, fhr2, mhr, first_sample
             assert quality.signal_lost_for_s < 120
             assert 110 <= assessment.baseline_bpm <= 160
             assert 5 <= assessment.measures.variability_bpm <= 25
+
+
+@given(PARTS, PARTS, st.just([]) | PARTS)
+def test_any_samples_can_be_replayed_and_the_count_of_fetuses_never_falls(fhr, uc, fhr2):
+    fhr = draw(fhr)
+    recording = Recording.from_channels("any", fhr, draw(uc, len(fhr)), fhr2=draw(fhr2, len(fhr)))
+    counts = list(Counter(moment.at_s for moment in replay(recording, step_s=300).timeline).values())
+    assert counts == sorted(counts)
 
 
 def labour(minutes):

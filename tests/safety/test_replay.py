@@ -118,3 +118,8 @@ def test_no_later_sample_changes_what_was_told():
     assert one[:20] == other[:20]
     assert one != other
     assert all(earlier.at_s < later.at_s for earlier, later in pairwise(one))
+
+
+def test_a_first_minute_with_signal_only_at_its_ends_has_a_baseline():
+    (moment,) = replay(Trace(2).lose(15, 105).recording(), step_s=120).timeline
+    assert moment.category == "uninterpretable"
