@@ -27,7 +27,7 @@ def _heading(run: EvaluationRun) -> Iterator[str]:
 
 
 def _trace_figures(report: TraceReport) -> Iterator[str]:
-    yield f"{report.withheld_count} end in lost signal (risk withheld); they are scored on their last signal."
+    yield f"{report.withheld_count} end with no risk unless it is high; they are scored on their last signal."
     yield "Intervals are 95%. Thresholds come from training records."
     yield ""
     columns = [_outcome_column(figures) for figures in report.outcomes]

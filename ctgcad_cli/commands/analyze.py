@@ -8,6 +8,7 @@ import typer
 
 from ctgcad.errors import CtgError
 from ctgcad_cli.output import EXIT_BAD_INPUT, print_error, printable
+from ctgcad_cli.trace_options import Files, GuidelineChoice, ModelFolder, ProfileFile
 
 if TYPE_CHECKING:
     from ctgcad.assessment import Assessment
@@ -18,28 +19,18 @@ app = typer.Typer()
 
 @app.command()
 def analyze(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", readable=False, help="Recordings; a WFDB record by its .hea."),
-    ],
+    files: Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each fetus.")] = False,
     as_fhir: Annotated[bool, typer.Option("--fhir", help="Print a FHIR R4 Bundle for each file.")] = False,
     until: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Use only the samples before this time.")
     ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A model folder, in place of the bundled one.")
-    ] = None,
+    model: ModelFolder = None,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Also write one file's report: .html, .pdf or .png.")
     ] = None,
-    profile: Annotated[
-        Path | None, typer.Option(metavar="TOML", help="Settings that say how to read the files.")
-    ] = None,
-    guideline: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Also classify by figo, nice, nice-2022 or nichd."),
-    ] = None,
+    profile: ProfileFile = None,
+    guideline: GuidelineChoice = None,
 ) -> None:
     """Assess recordings, with no servers. Not a certified medical device."""
     if as_json and as_fhir:

@@ -24,7 +24,7 @@ class Format(StrEnum):
     PARQUET = "parquet"
 
 
-_SUFFIXES = {Format.CSV: ".csv", Format.WFDB: ".hea", Format.EDF: ".edf", Format.PARQUET: ".parquet"}
+SUFFIXES = {Format.CSV: ".csv", Format.WFDB: ".hea", Format.EDF: ".edf", Format.PARQUET: ".parquet"}
 
 
 @app.command()
@@ -54,7 +54,7 @@ def convert(
     from ctgcad.formats.writers import encode_csv
 
     output = Path(out) if out else None
-    by_suffix = {suffix: kind for kind, suffix in _SUFFIXES.items()}
+    by_suffix = {suffix: kind for kind, suffix in SUFFIXES.items()}
     to = to or by_suffix.get(output.suffix.lower() if output else "", Format.CSV)
     recording = read(file, load_profile(profile))
     for warning in recording.warnings:
@@ -66,19 +66,19 @@ def convert(
     if output == Path("-"):
         raise CtgError("only CSV can be printed; give a file or a folder with -o")
     is_named = out is not None and not (Path(out).is_dir() or out.endswith(("/", os.sep)))
-    target = output if output and is_named else (output or Path()) / f"{file.stem}{_SUFFIXES[to]}"
-    contents = _encode(recording, to, target)
+    target = output if output and is_named else (output or Path()) / f"{file.stem}{SUFFIXES[to]}"
+    contents = encode_recording(recording, to, target)
     for path in contents:
         if path.exists() and path.samefile(file):
             raise CtgError(f"{path}: this would overwrite the recording; choose another name with -o")
         if path.exists() and not is_named:
             raise CtgError(f"{path}: exists already; to replace it, name it with -o")
     for path, content in contents.items():
-        _write(path, content)
+        write_file(path, content)
     print(printable(f"wrote {' and '.join(map(str, contents))}"), file=sys.stderr)
 
 
-def _encode(recording: "Recording", to: Format, target: Path) -> dict[Path, bytes]:
+def encode_recording(recording: "Recording", to: Format, target: Path) -> dict[Path, bytes]:
     from dataclasses import replace
 
     from ctgcad.formats import wfdb, writers
@@ -95,7 +95,7 @@ def _encode(recording: "Recording", to: Format, target: Path) -> dict[Path, byte
     return {target: encode[to](recording)}
 
 
-def _write(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes) -> None:
     """A full disk must not leave a shorter trace that looks complete."""
     is_device = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if is_device else path.with_name(f"{path.name}.part")

@@ -9,7 +9,7 @@ import typer
 from ctgcad import simulator
 from ctgcad.errors import CtgError
 from ctgcad.recording import MAX_DURATION_S
-from ctgcad_cli.commands.convert import _SUFFIXES, _encode, _write
+from ctgcad_cli.commands.convert import SUFFIXES, encode_recording, write_file
 from ctgcad_cli.output import print_warning, printable
 from ctgcad_cli.training_options import progress_bars
 
@@ -49,7 +49,7 @@ def simulate(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help=f"A new file. Its ending sets the format: {', '.join(_SUFFIXES.values())}."
+            metavar="FILE", help=f"A new file. Its ending sets the format: {', '.join(SUFFIXES.values())}."
         ),
     ],
     scenario: Annotated[
@@ -61,16 +61,16 @@ def simulate(
     seed: Annotated[int, typer.Option(metavar="N", help="The same number gives the same trace.")] = 0,
 ) -> None:
     """Write a simulated trace, to try the other commands on. It is no evidence of accuracy."""
-    by_suffix = {suffix: kind for kind, suffix in _SUFFIXES.items()}
+    by_suffix = {suffix: kind for kind, suffix in SUFFIXES.items()}
     if file.suffix.lower() not in by_suffix:
         raise CtgError(f"{file}: the name must end in one of {', '.join(by_suffix)}")
     recording = simulator.simulate(scenario, duration_s=60 * minutes, seed=seed)
-    contents = _encode(recording, by_suffix[file.suffix.lower()], file)
+    contents = encode_recording(recording, by_suffix[file.suffix.lower()], file)
     for path in contents:
         if os.path.lexists(path):
             raise CtgError(f"{path}: exists already; choose another name, or delete it first")
     for path, content in contents.items():
-        _write(path, content)
+        write_file(path, content)
     names = " and ".join(map(str, contents))
     print(
         printable(

@@ -1,12 +1,12 @@
 """`ctgcad replay`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ctgcad.errors import CtgError
 from ctgcad_cli.output import EXIT_BAD_INPUT, print_error, printable
+from ctgcad_cli.trace_options import Files, GuidelineChoice, ModelFolder, ProfileFile
 
 if TYPE_CHECKING:
     from ctgcad.alerting.replay import Replay
@@ -16,21 +16,12 @@ app = typer.Typer()
 
 @app.command()
 def replay(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", readable=False, help="Recordings; a WFDB record by its .hea."),
-    ],
+    files: Files,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each file.")] = False,
     step: Annotated[float, typer.Option(metavar="SECONDS", help="The time between updates.")] = 60,
-    guideline: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The ward's guideline: figo, nice, nice-2022 or nichd.")
-    ] = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A model folder, in place of the bundled one.")
-    ] = None,
-    profile: Annotated[
-        Path | None, typer.Option(metavar="TOML", help="Settings that say how to read the files.")
-    ] = None,
+    guideline: GuidelineChoice = None,
+    model: ModelFolder = None,
+    profile: ProfileFile = None,
 ) -> None:
     """Show what a ward would have been told, update by update. Not a certified medical device."""
     from functools import partial

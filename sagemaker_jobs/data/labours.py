@@ -35,7 +35,7 @@ class Labour:
     context: ClinicalContext
     fingerprint: str
     is_withheld: bool
-    """Whether the record ends with too little signal for a risk, or for any but a high one."""
+    """Whether the record ends with no risk, or with none unless it is high."""
     controls: dict[str, float]
 
     @property

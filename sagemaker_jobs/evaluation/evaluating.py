@@ -25,7 +25,7 @@ from sagemaker_jobs.training.recipes.recipe import Recipe
 
 class TraceReport(EvaluationRun):
     withheld_count: int
-    """Records that end with too little signal for a risk. They are scored on their last signal."""
+    """Records that end with no risk, or with none unless it is high. They are scored on their last signal."""
     seen_in_training_count: int
     outcomes: list[OutcomeFigures]
     replays: list[ward.Replay]
