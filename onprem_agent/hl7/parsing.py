@@ -13,6 +13,7 @@ from hl7.util import unescape
 from ctgcad.errors import CtgError
 
 DELETED = '""'
+_USUAL_DELIMITERS = "^~\\&"
 _HEADER = re.compile(r"MSH([^\w\s])((?:(?!\1)[^\w\s]){2,5})\1")
 _MESSAGE_START = re.compile(rb"(?:^|(?<=[\r\n\x0b\x1c]))(?:\xef\xbb\xbf)?[ \t]*(?=MSH[^\w\s]{3})")
 _BATCH_LINE = re.compile(rb"(?:^|(?<=[\r\n\x0b]))(?:FHS|BHS|BTS|FTS)(?:[^\w\s][^\r\n]*|(?=[\r\n]|$))")
@@ -100,7 +101,9 @@ class Message:
         text, self.encoding = _decode(data, usual_encoding)
         text = text.strip(_PADDING)
         start = _HEADER.match(text)
-        if not start or len(set(start[2])) < len(start[2]):
+        # A delimiter that is left out has its usual value, which must not be another's.
+        marks = start[1] + start[2] + _USUAL_DELIMITERS[len(start[2]) :] if start else ""
+        if not start or len(set(marks)) < len(marks):
             raise RejectedError("it does not start with an MSH segment", Fault.SEGMENT_SEQUENCE_ERROR)
         self._delimiters = start[0]
         self.segments = [Segment(line, start[0]) for line in _split_segments(text, start[1])]

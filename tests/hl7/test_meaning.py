@@ -288,4 +288,12 @@ def test_a_damaged_message_is_understood_or_refused_without_quoting_it(data):
         found = understand(parsed, Hl7Settings(**SETTINGS), NOON)
         errors = [found.error, *(fault for each in found.subjects for fault in each.results.faults)]
     assert not any("MRN7" in str(error) or "Zelda" in str(error) for error in errors)
-    assert b"\rMSA|A" in acknowledgement(parsed, errors[0], NOON) or parsed.header.value(15)
+    answer = acknowledgement(parsed, errors[0], NOON) or b""
+    # Damage can move text into MSH-15 or MSH-16, which then asks for another answer, or for none.
+    assert b"\rMSA|A" in answer or parsed.header.value(15) or parsed.header.value(16)
+
+
+@pytest.mark.parametrize("delimiters", ["|^&|", "|~^\\~|", "&^~&"])
+def test_delimiters_that_clash_with_each_other_or_the_usual_ones_are_rejected(delimiters):
+    with pytest.raises(MessageError, match="MSH"):
+        Message(f"MSH{delimiters}PAS^1|NORTH".encode())
