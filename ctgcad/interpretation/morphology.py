@@ -87,6 +87,7 @@ class Morphology:
             epochs=self.epochs[: minutes * EPOCHS_PER_MINUTE],
             decelerations=[each for each in self.decelerations if each.shape.peak < end],
             bandwidth_bpm=self.bandwidth_bpm[:minutes],
+            uterus=self.uterus._replace(pressure=self.uterus.pressure[: minutes * EPOCHS_PER_MINUTE]),
         )
 
     def recorded(self, start: int, end: int | None = None) -> int:

@@ -37,6 +37,12 @@ def test_signal_lost_at_the_end(lost_s):
     assert [finding.start_s for finding in reading.figo.findings] == [3600 - lost_s]
 
 
+def test_the_signal_can_go_at_any_point_of_a_contraction():
+    for first_s in range(40, 100, 4):
+        trace = Trace(25, baseline_bpm=120).contract(every(180, first_s, 1500)).lose(1200)
+        assert verdict(trace.read()) == ("uninterpretable", "signal_lost")
+
+
 def test_a_brief_loss_at_the_end_gives_a_warning():
     reading = Trace().contract(every(200)).lose(3600 - 110).read()
     assert reading.figo.category == "normal"
