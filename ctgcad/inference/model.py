@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from ctgcad.assessment import ModelIdentity, Risk, RiskFactor
 from ctgcad.clinical import ClinicalContext
+from ctgcad.dangers import describe_danger
 from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.inference.additive import AdditiveScorer
 from ctgcad.inference.folder import Description, ModelFolder, read_folder
@@ -48,6 +49,9 @@ class RiskModel:
         if reason := reason or reason_it_is_contradicted(reading, probability):
             return Risk(probability=None, outcome=outcome, withheld_because=reason)
         findings = [(text, calibration.slope * part) for text, part in self.scorer.explain(inputs)]
+        if describe_danger(reading.figo):
+            # What is absent from a dangerous trace is no comfort.
+            findings = [finding for finding in findings if finding[1] > 0] or findings
         findings.sort(key=lambda finding: -abs(finding[1]))
         factors = [
             RiskFactor(

@@ -36,6 +36,7 @@ def test_worse_traces_get_higher_risks():
     assert normal.probability < 0.1
     assert normal.probability < late.probability < slow.probability
     assert slow.high
+    assert {factor.direction for factor in (*late.factors, *slow.factors)} == {"raises"}
     assert not normal.high
     assert any("under 100 bpm" in factor.text and factor.direction == "raises" for factor in slow.factors)
 
