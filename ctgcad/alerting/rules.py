@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 from ctgcad.assessment import Assessment
-from ctgcad.dangers import HYPOXIA, danger_last_seen, describe_findings
+from ctgcad.dangers import HYPOXIA, danger_last_seen, describe_danger, describe_findings
 from ctgcad.thresholds import BASELINE_MINUTES, HIGHEST_NORMAL_BPM, SINUSOIDAL_FOR_MINUTES
 
 Priority: TypeAlias = Literal["urgent", "review", "technical"]
@@ -70,8 +70,7 @@ def _pathological(assessment: Assessment) -> Concern | None:
     figo = assessment.figo
     collapse_s = next((each.start_s for each in figo.findings if each.code == "acute_bradycardia"), None)
     if figo.category == "pathological":
-        reasons = [each.text for each in figo.findings if each.category == "pathological"]
-        text = " ".join([describe_findings(figo, "acute_bradycardia"), "Pathological trace.", *reasons])
+        text = f"{describe_findings(figo, 'acute_bradycardia')} Pathological trace. {describe_danger(figo)}"
         return Concern(text.strip(), began_s=collapse_s)
     if text := describe_findings(figo, "acute_bradycardia", *HYPOXIA):
         return Concern(text, began_s=collapse_s)

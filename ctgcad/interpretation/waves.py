@@ -7,6 +7,7 @@ import numpy as np
 from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE, block_means
 from ctgcad.recording import SAMPLE_RATE_HZ
 from ctgcad.spans import Mask, Values, ratio
+from ctgcad.thresholds import BASELINE_MINUTES
 
 _WINDOW_S = 120
 _TAPER = np.hanning(_WINDOW_S)
@@ -18,7 +19,6 @@ _LEAST_EXPLAINED_SHARE = 0.75
 _LEAST_SEEN_SHARE = 0.6
 # The published 5 to 15 bpm is read by some from trough to crest, and by others from the baseline.
 _HEIGHT_BPM = (5, 30)
-_RECENT_MIN = 10
 
 
 class Waves(NamedTuple):
@@ -32,7 +32,7 @@ class Waves(NamedTuple):
 def find_waves(fhr: Values, signal_end: int) -> Waves | None:
     """`None` with none in the last minutes of signal, which rules out nearly every trace at little cost."""
     end_min = max(-(-signal_end // SAMPLES_PER_MINUTE), 1)
-    recent = fhr[max(end_min - _RECENT_MIN, 0) * SAMPLES_PER_MINUTE : end_min * SAMPLES_PER_MINUTE]
+    recent = fhr[max(end_min - BASELINE_MINUTES, 0) * SAMPLES_PER_MINUTE : end_min * SAMPLES_PER_MINUTE]
     return _fit_waves(fhr) if _fit_waves(recent).is_wave.any() else None
 
 

@@ -78,7 +78,7 @@ def judge(trace: Morphology, quality: Quality, fetus: Fetus) -> tuple[Figo, Meas
         first_baseline_bpm=first_bpm,
         longest_contraction_s=longest_contraction_s(trace),
     )
-    if trace.baseline_bpm is None and lost_s >= LONGEST_LOSS_S:
+    if trace.baseline_bpm is None and is_lost:
         return figo, measures
     current = {
         "variability_bpm": variability_bpm if trace.baseline_bpm else None,
