@@ -1,5 +1,6 @@
 """Stretches of a signal and moving averages, without a loop over samples."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Values: TypeAlias = NDArray[np.floating[Any]]
+
+_NAN = np.float64("nan")
 
 
 def runs(mask: Mask) -> tuple[Indices, Indices]:
@@ -51,19 +54,42 @@ def moving_sum(values: NDArray[Any], reach: int) -> NDArray[np.float64]:
 
 def ratio(numerator: NDArray[Any], denominator: NDArray[Any]) -> NDArray[np.float64]:
     """NaN where the denominator is nothing, or only what rounding left of nothing."""
-    quotient: NDArray[np.float64] = numerator / np.where(denominator > 1e-9, denominator, np.float64("nan"))
+    quotient: NDArray[np.float64] = numerator / np.where(denominator > 1e-9, denominator, _NAN)
     return quotient
 
 
 def moving_mean(values: Values, reach: int) -> NDArray[np.float64]:
     """The centred mean of the values that are not NaN; NaN where none is in reach."""
-    present = ~np.isnan(values)
-    if np.count_nonzero(present) == len(values):
-        before = np.minimum(np.arange(len(values), dtype=np.float64), reach)
-        means = moving_sum(values, reach)
-        means /= before + before[::-1] + 1
-        return means
-    return ratio(moving_sum(np.where(present, values, 0), reach), moving_sum(present, reach))
+    is_missing = np.isnan(values)
+    if np.count_nonzero(is_missing):
+        return ratio(moving_sum(zero_gaps(values), reach), moving_sum(~is_missing, reach))
+    means = moving_sum(values, reach)
+    means /= _counts_in_reach(len(values), reach)
+    return means
+
+
+@lru_cache(maxsize=16)
+def _counts_in_reach(count: int, reach: int) -> NDArray[np.float64]:
+    before = np.minimum(np.arange(count, dtype=np.float64), reach)
+    counts: NDArray[np.float64] = before + before[::-1] + 1
+    return counts
+
+
+def moving_extreme(extreme: np.ufunc, values: Values, reach: int) -> Values:
+    """The centred `np.maximum` or `np.minimum`. Each step doubles the width that it covers."""
+    result = np.concatenate((values[:1].repeat(reach), values, values[-1:].repeat(reach)))
+    width = 1
+    while step := min(width, 2 * reach + 1 - width):
+        result = extreme(result[step:], result[:-step])
+        width += step
+    return result
+
+
+def zero_gaps(values: Values) -> Values:
+    """A copy with 0 for NaN. Far quicker than `np.nan_to_num` on a few values."""
+    known = values.copy()
+    known[np.isnan(values)] = 0
+    return known
 
 
 def bridge(values: Values) -> Values:

@@ -5,11 +5,12 @@ neither the length of a trace, nor how much of it is lost, is a feature.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ctgcad.clinical import ClinicalContext
-from ctgcad.features.window import Window
+from ctgcad.features.window import HOUR, Window
 from ctgcad.interpretation import Reading
 from ctgcad.interpretation.grid import block_means
 from ctgcad.recording import SAMPLE_RATE_HZ
@@ -34,6 +35,7 @@ _LEAST_STEP_BPM = 0.2
 _LEAST_S = 60
 _LEAST_CONTRACTIONS = 3
 _LONGEST_REST_S = 300
+_DECAY = np.exp(-np.arange(HOUR // SAMPLE_RATE_HZ + 1) / np.array(list(HORIZONS_S.values()))[:, None])
 
 
 def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, float]:
@@ -42,17 +44,14 @@ def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, flo
     baseline = window.baseline[SAMPLE_RATE_HZ // 2 :: SAMPLE_RATE_HZ]
     present = ~np.isnan(rate)
     age_s = present[::-1].cumsum()[::-1]
-    weights = np.exp(-age_s / np.array(list(HORIZONS_S.values()))[:, None]) * present
-
-    def means(values: Values | Mask, where: Mask = present) -> Values:
-        where = where & present
-        if np.count_nonzero(where) < _LEAST_S:
-            return np.full(len(weights), np.nan)
-        return np.asarray(weights @ np.where(where, values, 0.0) / (weights @ where))
+    weights = _DECAY.take(age_s, axis=1) * present
+    means = _means_over(present, weights)
 
     # Filled gaps are left out: a straight line would pass for lost variability.
-    steps = np.abs(np.diff(block_means(window.measured_fhr, SAMPLE_RATE_HZ), prepend=np.nan))
+    measured = block_means(window.measured_fhr, SAMPLE_RATE_HZ)
+    steps = np.concatenate(([np.nan], np.abs(measured[1:] - measured[:-1])))
     has_step = ~np.isnan(steps)
+    means_with_step = _means_over(has_step & present, weights)
     step = moving_mean(steps, 7)
     smoothness = np.log((_USUAL_STEP_BPM + _LEAST_STEP_BPM) / (step + _LEAST_STEP_BPM))
     dip = np.maximum(baseline - rate, 0)
@@ -62,27 +61,33 @@ def labour_features(reading: Reading, context: ClinicalContext) -> dict[str, flo
         "spread_bpm": np.sqrt(np.maximum(means(rate**2) - means(rate) ** 2, 0)),
         "dip_bpm": means(dip),
         "prolonged_share": means(_covered(window, "prolonged", len(rate))),
-        "smooth_dip_share": means(is_dipping & (step < _SMOOTH_STEP_BPM), has_step),
+        "smooth_dip_share": means_with_step(is_dipping & (step < _SMOOTH_STEP_BPM)),
         # Drawn toward the usual when there are few decelerations to judge by.
         "dip_smoothness": weights
         @ np.where(is_dipping & has_step, smoothness, 0)
         / (weights @ (is_dipping & has_step) + _LEAST_S),
         "under_100_share": means(rate < PATHOLOGICAL_BELOW_BPM),
         "over_150_bpm": means(np.maximum(rate - 150, 0)),
-        "resting_dip_bpm": means(dip, has_contractions & ~is_contracting),
-        "contractions_per_10min": 600 * means(contraction_peaks, has_contractions),
+        "resting_dip_bpm": _means_over(has_contractions & ~is_contracting & present, weights)(dip),
+        "contractions_per_10min": 600 * _means_over(has_contractions & present, weights)(contraction_peaks),
     }
     features = {
-        f"{horizon}_{name}": float(value)
+        f"{horizon}_{name}": value
         for name, values in measures.items()
-        for horizon, value in zip(HORIZONS_S, values, strict=True)
+        for horizon, value in zip(HORIZONS_S, values.tolist(), strict=True)
     }
     for name, (recent, hour) in {
         "baseline_rise_bpm": means(baseline),
-        "variability_loss": means(smoothness, has_step),
+        "variability_loss": means_with_step(smoothness),
     }.items():
         features[name] = float(recent - hour)
     return features | _context_features(context)
+
+
+def _means_over(where: Mask, weights: Values) -> Callable[[Values | Mask], Values]:
+    """Gives a mean for each horizon, over these seconds; NaN if they are too few."""
+    totals = weights @ where if np.count_nonzero(where) >= _LEAST_S else np.nan
+    return lambda values: np.asarray(weights @ np.where(where, values, 0.0) / totals)
 
 
 def _covered(window: Window, deceleration_type: str, seconds: int) -> Mask:

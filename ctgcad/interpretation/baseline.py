@@ -77,6 +77,8 @@ def _follow_shifts(epochs: Values, level: Values) -> None:
 def _blank_bradycardias(epochs: Values) -> None:
     """Hide each lasting fall to under 110 bpm, so that the baseline carries on above it."""
     smooth = bridge(moving_mean(epochs, EPOCHS_PER_MINUTE // 4))
+    if not np.count_nonzero(smooth < LOWEST_NORMAL_BPM):
+        return
     # The lower limit finds a fall from a baseline that was already low, and one broken by brief recoveries.
     for limit_bpm, longest_break in ((LOWEST_NORMAL_BPM, 0), (PATHOLOGICAL_BELOW_BPM, _BRIEF_RECOVERY)):
         starts, ends = join_close(*runs(smooth < limit_bpm), longest_break)
@@ -103,7 +105,7 @@ def _prevailing_level(epochs: Values) -> NDArray[np.float64]:
     present = ~np.isnan(epochs)
     rates = bridge(epochs)
     smooth = moving_mean(rates, 2)
-    steadiness = present / (1 + np.square(np.gradient(smooth) / _STEEP_BPM_PER_EPOCH))
+    steadiness = present / (1 + np.square(_slopes(smooth) / _STEEP_BPM_PER_EPOCH))
     weights = np.where(rates < LOWEST_NORMAL_BPM, _LOW_WEIGHT, 1) * steadiness
     histograms = _Histograms(rates)
     by_minute = histograms.count(weights)
@@ -135,14 +137,23 @@ def _prevailing_level(epochs: Values) -> NDArray[np.float64]:
     return level
 
 
+def _slopes(rates: Values) -> Values:
+    """As `np.gradient`, which spends longer on its options than on an hour of epochs."""
+    slopes = np.empty(len(rates))
+    slopes[1:-1] = (rates[2:] - rates[:-2]) / 2
+    slopes[0], slopes[-1] = rates[1] - rates[0], rates[-1] - rates[-2]
+    return slopes
+
+
 def _find_plateaus(offset: Values) -> Mask:
     """Lone spells well away from the level that are long enough to pass for it, but under 10 minutes."""
     is_plateau = np.zeros(len(offset), dtype=np.bool_)
     for is_away in (offset > EVENT_BPM, offset < -EVENT_BPM):
         starts, ends = join_close(*runs(is_away), _PLATEAU_BREAK)
         is_kept = (ends - starts > _SHORTEST_PLATEAU) & (ends - starts <= _SHORTEST_SHIFT)
-        for start, end in zip(starts[is_kept], ends[is_kept], strict=True):
-            is_plateau[start:end] = is_away[start:end] * (is_away[start:end].mean() > _PLATEAU_SHARE)
+        for start, end in zip(starts[is_kept].tolist(), ends[is_kept].tolist(), strict=True):
+            part = is_away[start:end]
+            is_plateau[start:end] = part & (np.count_nonzero(part) / len(part) > _PLATEAU_SHARE)
     return is_plateau
 
 
@@ -153,9 +164,11 @@ class _Histograms:
         bins = (rates / _BIN_BPM).astype(np.intp)
         self._lowest = int(bins.min())
         self._width = int(bins.max()) - self._lowest + 1
-        self._epochs = np.arange(len(rates))
+        epochs = np.arange(len(rates))
+        self._epochs = epochs.astype(np.float64)
         self._minutes = np.arange(-(-len(rates) // EPOCHS_PER_MINUTE))
-        self._cells = self._epochs // EPOCHS_PER_MINUTE * self._width + bins - self._lowest
+        self._middles = (self._minutes + 0.5) * EPOCHS_PER_MINUTE - 0.5
+        self._cells = epochs // EPOCHS_PER_MINUTE * self._width + bins - self._lowest
 
     def count(self, weights: Values) -> Values:
         """For each minute, the weight below each edge of a bin."""
@@ -172,7 +185,7 @@ class _Histograms:
         edge = (below[:, 1:] >= wanted[:, None]).argmax(axis=1)
         under, over = below[self._minutes, edge], below[self._minutes, edge + 1]
         levels = _BIN_BPM * (self._lowest + edge + ratio(wanted - under, over - under))
-        return np.interp(self._epochs, (self._minutes + 0.5) * EPOCHS_PER_MINUTE - 0.5, bridge(levels))
+        return np.interp(self._epochs, self._middles, bridge(levels))
 
 
 def _tapered_sum(values: NDArray[Any], reach: int) -> NDArray[np.float64]:

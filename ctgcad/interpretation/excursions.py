@@ -84,6 +84,8 @@ def offset_from_baseline(fhr: Signal, baseline: Signal) -> Signal:
 def find_accelerations(offset: Signal, dips: list[Excursion]) -> list[Excursion]:
     """Among decelerations a rise must stay high for longer. Beside one, a brief rise is a shoulder."""
     starts, ends = _candidates(offset, EVENT_BPM - _SMOOTHED_OFF_BPM)
+    if not len(starts):
+        return []
     high_s = _sums(offset > SHALLOW_BPM, starts, ends) / SAMPLE_RATE_HZ
     dip_bpm = -_mean_around(np.minimum(offset, 0), starts, ends, _SURROUNDINGS)
     stands_alone = _mean_around(np.abs(offset) > SHALLOW_BPM, starts, ends, _FLANK) == 0
@@ -117,6 +119,8 @@ def find_decelerations(offset: Signal, unsmoothed: Signal, contraction_peaks: li
     _join_deep_dips(depth)
     _part_long_dips(depth)
     starts, ends = _candidates(depth, SHALLOW_BPM)
+    if not len(starts):
+        return []
     flank_bpm = _mean_around(depth.clip(-SHALLOW_BPM, SHALLOW_BPM), starts, ends, _FLANK)
     lost_beats = (_sums(depth, starts, ends) - flank_bpm * (ends - starts)) / SAMPLES_PER_MINUTE
     is_stray = np.abs(depth) > SHALLOW_BPM
@@ -203,8 +207,8 @@ def describe_excursions(distance: Signal, starts: Indices, ends: Indices) -> lis
     ):
         part = distance[start:end]
         # The slow last few bpm on each side are lost in the variability, and would blur the timing.
-        clear = (part > min(0.2 * amplitude_bpm, _CLEAR_BPM)).nonzero()[0]
         away = (part > 0.2 * amplitude_bpm).nonzero()[0]
+        clear = (part > _CLEAR_BPM).nonzero()[0] if 0.2 * amplitude_bpm > _CLEAR_BPM else away
         deep = (part > 0.8 * amplitude_bpm).nonzero()[0]
         excursions.append(
             Excursion(

@@ -43,7 +43,9 @@ class Grid:
 
     def time_s(self, position: int) -> float:
         """From the start of the whole recording, and never outside the input."""
-        return (self.first_sample + min(max(position - self.start, 0), self.sample_count)) / SAMPLE_RATE_HZ
+        if not self.start <= position <= self.end:
+            position = min(max(position, self.start), self.end)
+        return (self.first_sample + position - self.start) / SAMPLE_RATE_HZ
 
 
 def block_sums(values: NDArray[Any], size: int = SAMPLES_PER_EPOCH) -> NDArray[np.float64]:
@@ -56,6 +58,8 @@ def block_sums(values: NDArray[Any], size: int = SAMPLES_PER_EPOCH) -> NDArray[n
 def block_means(values: Values, size: int = SAMPLES_PER_EPOCH) -> NDArray[np.float64]:
     """The mean of each block; NaN where a block has no signal."""
     is_missing = np.isnan(values)
+    if not np.count_nonzero(is_missing):
+        return block_sums(values, size) / size
     known = values.copy()
     known[is_missing] = 0
     return ratio(block_sums(known, size), size - block_sums(is_missing, size))

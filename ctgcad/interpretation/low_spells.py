@@ -1,5 +1,6 @@
 """Spells under 100 bpm. They need no baseline, so they show in a trace's first minutes, and through gaps."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,12 +50,16 @@ class LowSpell(NamedTuple):
 
 def find_low_spells(epochs: Values, baseline_epochs: Values) -> list[LowSpell]:
     """In order. An unbroken spell may also be part of a longer, broken one."""
-    if not (epochs < PATHOLOGICAL_BELOW_BPM).any():
+    is_low = epochs < PATHOLOGICAL_BELOW_BPM
+    if np.count_nonzero(is_low) < _SHORTEST:
         return []
+    lows = np.array(runs(is_low)).T.tolist()
+    masks = (is_low, epochs >= PATHOLOGICAL_BELOW_BPM, epochs >= LOWEST_NORMAL_BPM)
+    totals = [totals_before(mask).item for mask in masks]
     is_down = (epochs < baseline_epochs - EVENT_BPM).tolist()
     spells = []
     for tolerance in (_UNBROKEN, _BROKEN):
-        for start, end in _find_spans(epochs, tolerance):
+        for start, end in _find_spans(lows, totals, tolerance):
             rate_bpm = median(epochs[start:end])
             is_acute = (end - start + _SLOPES_COUNTED) / EPOCHS_PER_MINUTE >= tolerance.acute_minutes
             first = start - _count_leading(is_down[max(start - _LONGEST_SLOPE, 0) : start][::-1])
@@ -66,26 +71,25 @@ def find_low_spells(epochs: Values, baseline_epochs: Values) -> list[LowSpell]:
     return sorted(set(spells), key=lambda spell: (spell.end, spell.length))
 
 
-def _find_spans(epochs: Values, tolerance: _Tolerance) -> list[tuple[int, int]]:
-    is_low = epochs < PATHOLOGICAL_BELOW_BPM
-    low, above, normal = (
-        totals_before(mask).tolist()
-        for mask in (is_low, epochs >= PATHOLOGICAL_BELOW_BPM, epochs >= LOWEST_NORMAL_BPM)
-    )
+def _find_spans(
+    lows: list[list[int]], totals: Sequence[Callable[[int], float]], tolerance: _Tolerance
+) -> list[tuple[int, int]]:
+    """Joins the runs of low epochs. `totals` count the low, other and normal epochs before a position."""
+    low, above, normal = totals
     spans: list[tuple[int, int]] = []
-    for start, end in np.stack(runs(is_low), axis=1).tolist():
+    for start, end in lows:
         if spans and (
             start - (last := spans[-1][1]) <= tolerance.gap
-            and normal[start] - normal[last] <= tolerance.normal_rate
-            and above[start] - above[last] <= tolerance.partial_recovery
+            and normal(start) - normal(last) <= tolerance.normal_rate
+            and above(start) - above(last) <= tolerance.partial_recovery
         ):
             start = spans.pop()[0]
         spans.append((start, end))
     return [
         (start, end)
         for start, end in spans
-        if (count := low[end] - low[start]) >= max(_SHORTEST, _LEAST_SEEN_SHARE * (end - start))
-        and count >= tolerance.least_low_share * (count + above[end] - above[start])
+        if (count := low(end) - low(start)) >= max(_SHORTEST, _LEAST_SEEN_SHARE * (end - start))
+        and count >= tolerance.least_low_share * (count + above(end) - above(start))
     ]
 
 

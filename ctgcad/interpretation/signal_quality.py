@@ -29,10 +29,14 @@ _REASONS: dict[int, MaskReason] = {
 
 def find_stuck(fhr: Signal) -> Mask:
     """Where a cleaned rate holds exactly one value for minutes, as a frozen monitor's does."""
-    starts, ends = runs(fhr[1:] == fhr[:-1])
-    is_long = ends + 1 - starts >= _SHORTEST_STUCK
     is_stuck = np.zeros(len(fhr), dtype=np.bool_)
-    is_stuck[indices_within(starts[is_long], ends[is_long] + 1)] = True
+    # A stuck stretch holds four of these in a row, which rules out nearly every trace.
+    marks = fhr[:: _SHORTEST_STUCK // 4]
+    is_same = marks[1:] == marks[:-1]
+    if np.count_nonzero(is_same[2:] & is_same[1:-1] & is_same[:-2]):
+        starts, ends = runs(fhr[1:] == fhr[:-1])
+        is_long = ends + 1 - starts >= _SHORTEST_STUCK
+        is_stuck[indices_within(starts[is_long], ends[is_long] + 1)] = True
     return is_stuck
 
 
@@ -56,6 +60,8 @@ def _share(is_usable: Mask) -> float:
 
 
 def lost_samples(is_usable: Mask) -> int:
+    if np.count_nonzero(is_usable[-_RETURN_SAMPLES:]) == _RETURN_SAMPLES:
+        return 0
     at = is_usable.nonzero()[0]
     lasts = at[_RETURN_SAMPLES - 1 :]
     stretch_ends = lasts[lasts - at[: len(lasts)] < _RETURN_WITHIN]

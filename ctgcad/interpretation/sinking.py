@@ -29,11 +29,14 @@ def find_prevailing_dips(epochs: Values, level: Values) -> Mask:
     is_dip = _find_dips_between_returns(epochs, level, recorded)
     # A rate that keeps coming back up to its old level has not settled below it.
     is_settled &= ratio(moving_sum(epochs > level + _RETURN_BPM, _REACH), recorded) < _LEAST_RETURN_SHARE
-    for start, end in zip(*runs(~is_settled), strict=True):
+    for start, end in zip(*(edges.tolist() for edges in runs(~is_settled)), strict=True):
         earlier = level[:start][is_settled[:start]][-_REACH:]
         if len(earlier):
             usual_bpm = median(earlier)
-            has_sunk = moving_sum(level[start:end] < usual_bpm - _SUNK_BPM, _REACH) > 0
+            is_sunk = level[start:end] < usual_bpm - _SUNK_BPM
+            if not np.count_nonzero(is_sunk):
+                continue
+            has_sunk = moving_sum(is_sunk, _REACH) > 0
             is_deep = epochs < _dip_limit_bpm(usual_bpm)
             deep_share = ratio(moving_sum(is_deep, _REACH), recorded)[start:end]
             # Among many deep dips, the tops between them fall short of the baseline too.
@@ -50,6 +53,8 @@ def _dip_limit_bpm(usual_bpm: float) -> float:
 def _find_dips_between_returns(epochs: Values, level: Values, recorded: Values) -> Mask:
     """With no earlier baseline in view, a low rate that keeps returning to a normal one is decelerations."""
     is_low = level < LOWEST_NORMAL_BPM
+    if not np.count_nonzero(is_low):
+        return is_low
     is_return = is_low & (epochs > np.maximum(level + _RETURN_BPM, LOWEST_NORMAL_BPM))
     starts, ends = runs(is_return)
     if np.count_nonzero(ends - starts >= _SHORTEST_RETURN) < _FEWEST_RETURNS:

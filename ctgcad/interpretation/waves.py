@@ -6,7 +6,7 @@ import numpy as np
 
 from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE, block_means
 from ctgcad.recording import SAMPLE_RATE_HZ
-from ctgcad.spans import Mask, Values, ratio
+from ctgcad.spans import Mask, Values, ratio, zero_gaps
 from ctgcad.thresholds import BASELINE_MINUTES
 
 _WINDOW_S = 120
@@ -43,8 +43,8 @@ def _fit_waves(fhr: Values) -> Waves:
     windows = np.concatenate((halves[:-1], halves[1:]), axis=1)
     weights = _TAPER * ~np.isnan(windows)
     total = weights.sum(axis=1)
-    rates = np.nan_to_num(windows)
-    rates -= np.nan_to_num(ratio((weights * rates).sum(axis=1), total))[:, None]
+    rates = zero_gaps(windows)
+    rates -= zero_gaps(ratio((weights * rates).sum(axis=1), total))[:, None]
     parts = np.square(np.einsum("ij,jk->ik", weights * rates, _WAVES))
     power = parts[:, : len(_CYCLES_PER_MINUTE)] + parts[:, len(_CYCLES_PER_MINUTE) :]
     amplitude_bpm = 2 * ratio(np.sqrt(power.max(axis=1)), total)

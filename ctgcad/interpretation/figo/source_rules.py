@@ -1,5 +1,7 @@
 """When a rate that looks well may be the mother's pulse, or twice the true rate."""
 
+import math
+
 import numpy as np
 
 from ctgcad.assessment import Finding
@@ -145,9 +147,10 @@ def _rises_with(trace: Morphology, contraction: Contraction) -> bool | None:
     ):
         return None
     rate, pressure = rate[is_recorded], pressure[is_recorded]
-    if rate.max() - trace.baseline[contraction.peak] < _PUSH_BPM or not pressure.std() or not rate.std():
+    if rate.max() - trace.baseline[contraction.peak] < _PUSH_BPM:
         return False
-    return bool(np.corrcoef(rate, pressure)[0, 1] > _LEAST_CORRELATION)
+    rate, pressure = rate - rate.mean(), pressure - pressure.mean()
+    return bool(rate @ pressure > _LEAST_CORRELATION * math.sqrt((rate @ rate) * (pressure @ pressure)))
 
 
 def _recorded(epochs: Values) -> Values:
