@@ -12,7 +12,7 @@ from infra.packaging.building import BuildTarget
 SAGEMAKER = BuildTarget("3.12", "x86_64-manylinux_2_34")
 
 _PACKAGES = ("ctgcad", "sagemaker_jobs")
-_REQUIREMENTS = (*building.LIBRARY_REQUIREMENTS, "ai-edge-litert", "pywavelets", "safetensors")
+_REQUIREMENTS = (*building.LIBRARY_REQUIREMENTS, "ai-edge-litert", "pysimdjson", "pywavelets", "safetensors")
 # The images' own copies must win: their launcher and TensorFlow are built against them.
 _IN_THE_IMAGES = ("numpy", "scipy", "protobuf", "ml-dtypes")
 # For GPUs, phones and converting models: none is loaded by LiteRT's interpreter on a CPU.

@@ -7,6 +7,7 @@ from http import HTTPStatus
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import from_json
 
@@ -18,6 +19,7 @@ from ctgcad.errors import CtgError, describe_invalid
 from ctgcad.formats.grid import MAX_RATE_HZ, MIN_RATE_HZ
 from ctgcad.formats.plausibility import find_doubts
 from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ, Recording
+from sagemaker_jobs.serving.quick_json import split_request
 from sagemaker_jobs.serving.responses import JSON, RefusalError
 
 CSV = "text/csv"
@@ -68,10 +70,21 @@ def decode_request(body: bytes, content_type: str) -> TraceRequest:
     raise RefusalError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"Content-Type: must be {JSON} or {CSV}")
 
 
-def _parse_json(body: bytes) -> _JsonRequest:
+def _parse_json(body: bytes) -> tuple[_JsonRequest, dict[str, NDArray[np.float64]]]:
     # Reporting every one of a great many unknown fields would take hundreds of megabytes.
     if body.count(b":") > _MAX_FIELDS:
         raise CtgError("body: has too many fields; each channel must be one flat array of numbers")
+    fields, signals = split_request(body) or (_parse_any_json(body), {})
+    try:
+        request = _JsonRequest.model_validate(fields)
+    except ValidationError as error:
+        raise CtgError(describe_invalid(error)) from None
+    # NaN passes as no signal: it is what Python's json module writes for NumPy's gaps.
+    listed = {name: samples for name in CHANNELS if (samples := getattr(request, name)) is not None}
+    return request, {name: np.array(samples, np.float64) for name, samples in listed.items()} | signals
+
+
+def _parse_any_json(body: bytes) -> dict[str, Any]:
     try:
         # Windows programs write a byte-order mark, and PowerShell writes UTF-16.
         fields = from_json(body.decode(json.detect_encoding(body)))
@@ -81,23 +94,17 @@ def _parse_json(body: bytes) -> _JsonRequest:
         raise CtgError(f"body: not valid JSON: {error}") from None
     if not isinstance(fields, dict):
         raise CtgError('body: must be a JSON object, such as {"fhr": [140, 141]}')
-    try:
-        return _JsonRequest.model_validate(fields)
-    except ValidationError as error:
-        raise CtgError(describe_invalid(error)) from None
+    return fields
 
 
 def _decode_json(body: bytes) -> TraceRequest:
-    request = _parse_json(body)
-    _check_duration(len(request.fhr) / request.sample_rate_hz)
+    request, signals = _parse_json(body)
+    sample_count = len(signals["fhr"])
+    _check_duration(sample_count / request.sample_rate_hz)
     channels: dict[str, Any] = {}
-    for name in CHANNELS:
-        if (samples := getattr(request, name)) is None:
-            continue
-        if len(samples) != len(request.fhr):
-            raise CtgError(f"{name}: has {len(samples)} samples, but fhr has {len(request.fhr)}")
-        # NaN passes as no signal: it is what Python's json module writes for NumPy's gaps.
-        signal = np.array(samples, np.float64)
+    for name, signal in signals.items():
+        if len(signal) != sample_count:
+            raise CtgError(f"{name}: has {len(signal)} samples, but fhr has {sample_count}")
         if np.isinf(signal).any():
             raise CtgError(
                 f"{name}.{np.isinf(signal).argmax()}: must be a finite number, or null for no signal"
