@@ -25,6 +25,7 @@ class Task:
     stuck_since: float | None = None
     """Since when it has been blocked by a problem that may not affect a newer file."""
     awaited_listing: int | None = None
+    spooled_at: float = 0.0
     due_at: float = 0.0
     checked_size: int = 0
 

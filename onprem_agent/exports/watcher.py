@@ -69,7 +69,7 @@ class Watcher:
                 self._advance(task)
         turn_ends_at = time.monotonic() + _CATCH_UP_TURN_S
         # Live beds first, and among them whichever has waited longest.
-        behind.sort(key=lambda task: (task.follower.is_history, task.due_at, task.rank))
+        behind.sort(key=lambda task: (task.follower.is_history, task.spooled_at, task.rank))
         for task in behind:
             self._advance(task)
             if time.monotonic() > turn_ends_at:
@@ -183,10 +183,8 @@ class Watcher:
         task.awaited_listing = None
         # A new bed's first samples go at once.
         if follower.recording_ids:
-            interval_s = self._context.ledger.haste.interval_s(
-                follower.recording_ids, self._config.send_interval_s
-            )
-            task.due_at = now + interval_s - self._config.poll_interval_s / 2
+            haste, task.spooled_at = self._context.ledger.haste, now
+            task.due_at = haste.due_at(follower.recording_ids, self._config.send_interval_s, now)
         if was_read and not task.is_lost:
             self._report_on(follower)
         if follower.is_finished:

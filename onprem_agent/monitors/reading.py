@@ -138,7 +138,7 @@ class MonitorReader:
             is_waiting = bed.recorder.record(connection, idle_end_s)
             if is_silent and not is_waiting and not bed.is_silence_judged:
                 bed.recorder.report_if_switched_off(connection)
-            interval_s = bed.recorder.send_interval_s(connection, self._config.send_interval_s)
+            due_at = bed.recorder.due_at(connection, self._config.send_interval_s, time.monotonic())
         bed.is_silence_judged = is_silent and not is_waiting
         if not is_waiting:
-            bed.due_at = time.monotonic() + interval_s
+            bed.due_at = due_at

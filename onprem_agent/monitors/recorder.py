@@ -90,9 +90,9 @@ class Recorder:
         )
         return not done or len(entries) == _MOST_ENTRIES
 
-    def send_interval_s(self, connection: sqlite3.Connection, usual_s: float) -> float:
+    def due_at(self, connection: sqlite3.Connection, usual_s: float, now: float) -> float:
         run = journal.load_run(connection, self.key)
-        return self._ledger.haste.interval_s([run.recording_id] if run else [], usual_s)
+        return self._ledger.haste.due_at([run.recording_id] if run else [], usual_s, now)
 
     def report_if_switched_off(self, connection: sqlite3.Connection) -> None:
         """A silent line alone may be a pulled cable. So she must have been taken off the monitor first."""

@@ -1,6 +1,7 @@
-"""Which recordings are sent sooner than usual, because an urgent alert may be about to fall due."""
+"""When each recording is next sent: at its own turn, and sooner when an urgent alert may be near."""
 
-from collections.abc import Iterable
+import zlib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,7 +43,12 @@ class Haste:
     def forget(self, recording_id: str) -> None:
         self._recent.pop(recording_id, None)
 
-    def interval_s(self, recording_ids: Iterable[str], usual_s: float) -> float:
+    def due_at(self, recording_ids: Collection[str], usual_s: float, now: float) -> float:
+        """Each bed has its own moment in the interval. Sent together, beds would queue in the cloud."""
         known = filter(None, map(self._recent.get, recording_ids))
         is_hasty = any(0 < recent.hasty_samples <= _LONGEST_SAMPLES for recent in known)
-        return min(usual_s, _HASTY_INTERVAL_S) if is_hasty else usual_s
+        interval_s = min(usual_s, _HASTY_INTERVAL_S) if is_hasty else usual_s
+        if not interval_s:
+            return now
+        phase = zlib.crc32(min(recording_ids, default="").encode()) / 2**32
+        return now + interval_s - (now + phase * interval_s) % interval_s

@@ -1,4 +1,4 @@
-"""A bed whose urgent alert may be about to fall due is sent sooner, and no other is."""
+"""Beds are sent in turn. One whose urgent alert may be about to fall due is sent sooner, and no other is."""
 
 import numpy as np
 import pytest
@@ -36,3 +36,19 @@ def test_only_a_lasting_low_rate_is_sent_sooner_and_not_for_ever(ward, rates_bpm
     waits_s = longest_waits_s(ward, rates_bpm)
     assert [minute for minute, wait_s in enumerate(waits_s) if wait_s <= 2] == hasty_minutes
     assert max(waits_s[1:]) <= 10
+
+
+def test_beds_that_start_together_are_sent_in_turn_and_no_more_often(ward):
+    ward.start()
+    labours = [ward.labour() for _ in range(20)]
+    for bed in range(len(labours)):
+        ward.write(f"{bed}/10{bed}.csv", HEADER)
+    sent_counts = []
+    for second in range(40):
+        for bed, labour in enumerate(labours):
+            ward.write(f"{bed}/10{bed}.csv", labour.rows(4 * second, 4 * second + 4))
+        ward.run(1)
+        sent_counts.append(len(ward.stream.decoded(wire.Chunk)))
+    in_each_second = np.diff(sent_counts[-21:])
+    assert in_each_second.sum() == 2 * len(labours)
+    assert in_each_second.max() <= len(labours) / 2
