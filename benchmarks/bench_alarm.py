@@ -1,10 +1,14 @@
-"""From the row that completes an acute bradycardia to the urgent tone, on the local platform."""
+"""From the row that completes an acute bradycardia to its alert and tone, on the local platform."""
 
+import json
 import statistics
 import time
 from bisect import bisect_left
 from collections.abc import Iterable
+from functools import partial
+from typing import Any
 
+import numpy as np
 import psutil
 
 import ctgcad
@@ -14,13 +18,15 @@ from benchmarks.measuring import Row
 from benchmarks.rigs.wall_screen import wall_screen
 from ctgcad.formats.writers import encode_csv
 from ctgcad.simulator import simulate
+from ctgcad_cli.local.aws.account import AwsCall, Proceed
 from ctgcad_cli.local.platform import LocalPlatform
 
-_ALARM_COUNT = 10
-# So that the alarms fall at every second of the agent's 10 s cycle, and of the board's 5 s.
-_APART_S = 11
+_ALARM_COUNT = 20
+# So that the alarms fall at every second of the board's 5 s cycle.
+_APART_S = 3
 _LEAD_S = 15
 _TARGET_S = 20
+_PUBLICATION_TARGET_S = 5
 # Notes when each tone leaves for the speakers, and which beds' urgent alerts are on the screen then.
 _LISTEN = """() => {
     window.heardAt = {};
@@ -46,6 +52,8 @@ def measure(alarm_count: int = _ALARM_COUNT) -> Iterable[Row]:
         beds = [Bed(hospital, str(number), lines) for number in range(1, alarm_count + 1)]
         for index, bed in enumerate(beds):
             bed.write(due_s - _LEAD_S - index * _APART_S)
+        published_at: dict[str, float] = {}
+        platform.account.interceptors.append(partial(_note_publication, published_at))
         hospital.agent.start()
         wait_for_assessments(platform, beds)
         with wall_screen(hospital.api_url, hospital.function("api").invoke) as page:
@@ -61,6 +69,17 @@ def measure(alarm_count: int = _ALARM_COUNT) -> Iterable[Row]:
                 time.sleep(max(0, start_s + second - time.monotonic()))
             memory = f"{resident_mb(psutil.Process()):.0f} MB in all"
         stored_s = [bed.delays_s([due_s])[0] for bed in beds]
+        published_s = [published_at[bed.label] - bed.written_at[due_s] for bed in beds]
+    p95_s = float(np.percentile(published_s, 95))
+    yield Row(
+        f"from row written to urgent alert published, {alarm_count} bradycardias",
+        f"median {statistics.median(published_s):.1f} s, longest {max(published_s):.1f} s",
+        "",
+        f"p95 {p95_s:.1f} s",
+        f"p95 under {_PUBLICATION_TARGET_S} s",
+        min(published_s) > 0 and p95_s < _PUBLICATION_TARGET_S,
+        memory,
+    )
     delays_s = [heard_at[f"Bed {bed.label}"] - bed.written_at[due_s] for bed in beds]
     yield Row(
         f"from row written to urgent tone in Chromium, {alarm_count} alarms",
@@ -71,6 +90,16 @@ def measure(alarm_count: int = _ALARM_COUNT) -> Iterable[Row]:
         min(delays_s) > 0 and max(delays_s) < _TARGET_S,
         memory,
     )
+
+
+def _note_publication(published_at: dict[str, float], call: AwsCall, proceed: Proceed) -> Any:
+    """For each bed, when SNS first took an urgent alert."""
+    answer = proceed(call.params)
+    if call.operation == "Publish" and call.params["Message"].startswith("{"):
+        alert = json.loads(call.params["Message"])
+        if alert["priority"] == "urgent":
+            published_at.setdefault(alert["bed"], time.time())
+    return answer
 
 
 def _first_second_of_alarm(labour: ctgcad.Recording) -> int:

@@ -1,4 +1,4 @@
-"""Fifty live beds on the local platform, in real time, with the agents' own defaults."""
+"""150 live beds on the local platform, in real time, with the agents' own defaults."""
 
 import time
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from ctgcad.recording import ANALYSIS_WINDOW_S, SAMPLE_RATE_HZ
 from ctgcad_cli.local.hospital import Hospital
 from ctgcad_cli.local.platform import LocalPlatform
 
-_BED_COUNT = 50
+_BED_COUNT = 150
 # Every update then reads a full window.
 _HEAD_START_S = ANALYSIS_WINDOW_S
 _MEASURED_S = 60
@@ -69,7 +69,7 @@ class Bed:
 
 def measure() -> Iterable[Row]:
     recordings = (read(path) for path in sorted(find_data_set("ctu-uhb").glob("*.hea")))
-    long_enough = (each for each in recordings if each.end_s >= _HEAD_START_S + 3 * _ARCHIVE_PERIOD_S)
+    long_enough = (each for each in recordings if each.end_s >= _HEAD_START_S + 2 * _ARCHIVE_PERIOD_S)
     with LocalPlatform() as platform:
         beds = [
             Bed(hospital, str(number), encode_csv(recording).splitlines(keepends=True))
@@ -89,7 +89,7 @@ def measure() -> Iterable[Row]:
         "",
         f"p95 {p95_s:.1f} s",
         "p95 under 15 s",
-        p95_s < 15,
+        p95_s < 15 and len(beds) == _BED_COUNT,
         memory,
     )
     yield Row(

@@ -21,7 +21,8 @@ from benchmarks.measuring import Row
 from ctgcad import Recording
 from ctgcad.cloud import wire
 
-_TARGET_PER_S = 100
+_TARGET_PER_S = 250
+_PACED_PER_S = 50
 _TARGET_P99_MS = 50
 _TARGET_WORKER_MB = 300
 _CONNECTIONS = 8
@@ -68,10 +69,10 @@ def measure() -> Iterable[Row]:
                 per_s >= _TARGET_PER_S and worker_mb < _TARGET_WORKER_MB,
                 f"{worker_mb:.0f} MB a worker",
             )
-        ours_ms, ping_ms = (_latencies_ms(address, load, _TARGET_PER_S / 2) for load in (loads["JSON"], ping))
+        ours_ms, ping_ms = (_latencies_ms(address, load, _PACED_PER_S) for load in (loads["JSON"], ping))
         p99_ms = float(np.percentile(ours_ms, 99))
         yield Row(
-            f"endpoint latency, JSON at {_TARGET_PER_S // 2} requests/s",
+            f"endpoint latency, JSON at {_PACED_PER_S} requests/s",
             f"median {statistics.median(ours_ms):.1f} ms, p99 {p99_ms:.1f} ms",
             f"/ping: p99 {np.percentile(ping_ms, 99):.1f} ms",
             f"p99 {p99_ms:.1f} ms",

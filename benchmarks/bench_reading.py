@@ -1,4 +1,4 @@
-"""Cleaning, the rule-based reading, and a whole file from CSV to assessment."""
+"""A whole file, from CSV to assessment."""
 
 import tempfile
 from collections.abc import Iterable
@@ -12,8 +12,6 @@ import numpy as np
 import ctgcad
 from benchmarks.data_sets import find_data_set
 from benchmarks.measuring import Row, median_times_s, peak_allocated_mb
-from benchmarks.plain_cleaning import clean_plainly
-from ctgcad.cleaning import clean
 from ctgcad.recording import Recording
 
 _USUAL_S = 90 * 60
@@ -25,33 +23,11 @@ def measure() -> Iterable[Row]:
     recordings = [each.until(_USUAL_S) for each in every_recording if each.end_s >= _USUAL_S][
         :_RECORDING_COUNT
     ]
-    yield _cleaning(recordings)
     with tempfile.TemporaryDirectory() as folder:
         files = [_write_export(each, Path(folder) / f"{each.recording_id}.csv") for each in recordings]
         yield _file_to_assessment(files)
         joined = replace(recordings[0], samples=np.hstack([each.samples for each in recordings]))
         yield _ten_times_as_long(files, _write_export(joined, Path(folder) / "joined.csv"))
-
-
-def _cleaning(recordings: list[Recording]) -> Row:
-    rates = [each.fhr for each in recordings]
-    lists = [fhr.tolist() for fhr in rates]
-    for fhr, plain in zip(rates, lists, strict=True):
-        cleaned, (expected_fhr, expected_quality) = clean(fhr), clean_plainly(plain)
-        np.testing.assert_allclose(cleaned.fhr, expected_fhr, atol=1e-4)
-        np.testing.assert_array_equal(cleaned.quality, expected_quality)
-    ours_s, peer_s = median_times_s(
-        lambda: [clean(fhr) for fhr in rates], lambda: [clean_plainly(fhr) for fhr in lists]
-    )
-    return Row(
-        work=f"clean 90 min, mean of {len(rates)} labours",
-        ours=_ms(ours_s / len(rates)),
-        peer=f"{_ms(peer_s / len(rates))}, a plain Python loop over a list",
-        result=f"{peer_s / ours_s:.0f} times faster",
-        target="50 times faster",
-        is_met=peer_s / ours_s >= 50,
-        memory=f"{peak_allocated_mb(partial(clean, rates[0])):.1f} MB",
-    )
 
 
 def _file_to_assessment(files: list[Path]) -> Row:
@@ -64,8 +40,8 @@ def _file_to_assessment(files: list[Path]) -> Row:
         ours=_ms(ours_s / len(files)),
         peer=f"{_ms(peer_s / len(files))}, `fhr-monitor-analyzer` (rules only, last 30 min only)",
         result=f"{ours_s / peer_s:.2f} times its time",
-        target="at most 3 times",
-        is_met=ours_s / peer_s <= 3,
+        target="at most 1.3 times",
+        is_met=ours_s / peer_s <= 1.3,
         memory=f"{peak_allocated_mb(partial(_assess, files[0])):.1f} MB",
     )
 

@@ -31,8 +31,8 @@ def measure() -> Iterable[Row]:
         ours=f"{ours_s * 1e3:.1f} ms",
         peer=f'`pywt.cwt(method="fft")`, {peer_s * 1e3:.0f} ms',
         result=f"{peer_s / ours_s:.1f} times faster, within {error:.4%} of its peak",
-        target="10 times faster, within 0.1%",
-        is_met=bool(peer_s >= 10 * ours_s and error <= 0.001),
+        target="16 times faster, within 0.1%",
+        is_met=bool(peer_s >= 16 * ours_s and error <= 0.001),
         memory=f"{ours_mb:.0f} MB; peer {peak_allocated_mb(peer):.0f} MB",
     )
     longer_s, usual_s = median_times_s(lambda: real_transform(longer), lambda: real_transform(fhr))

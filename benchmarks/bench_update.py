@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.data_sets import find_data_set
 from benchmarks.measuring import Row
-from benchmarks.rigs.metering import Meter
+from benchmarks.rigs.metering import STAGES, Meter
 from ctgcad.cloud import wire
 from ctgcad.formats import read
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
@@ -25,6 +25,7 @@ _HOUR_SAMPLES = 3600 * SAMPLE_RATE_HZ
 _UPDATE_SAMPLES = 10 * SAMPLE_RATE_HZ
 # Five minutes, in which the clean archive is written once.
 _UPDATE_COUNT = 30
+_TARGET_CPU_MS = 30
 _TOTALS = {
     "time in the handlers": "ms",
     "processor time": "ms of CPU",
@@ -112,6 +113,16 @@ def _measure_work() -> tuple[Work, Work]:
 
 def measure() -> Iterable[Row]:
     early, late = _measure_work()
+    cpu_ms = sum(early[f"{stage}: ms of CPU"] for stage in STAGES)
+    yield Row(
+        "an update at hour 1, in the handlers",
+        ", ".join(f"{stage} {early[f'{stage}: ms of CPU']:.0f}" for stage in STAGES),
+        "",
+        f"{cpu_ms:.0f} ms of CPU",
+        f"{_TARGET_CPU_MS} ms",
+        cpu_ms <= _TARGET_CPU_MS,
+        "",
+    )
     for name, unit in _TOTALS.items():
         ours, peer = (sum(work[item] for item in work if item.endswith(f" {unit}")) for work in (late, early))
         yield Row(

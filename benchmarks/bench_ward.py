@@ -1,18 +1,14 @@
-"""What clinicians wait for: a refresh of a full ward board, and `ctgcad analyze` of one file."""
+"""What clinicians wait for: a refresh of a full ward board."""
 
 import secrets
 import statistics
-import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import boto3
-import psutil
 from werkzeug import Request, Response
 from werkzeug.serving import WSGIRequestHandler, make_server
 
@@ -48,35 +44,7 @@ _TIME_NEXT_REFRESH = """() => new Promise((resolve) => {
 
 def measure() -> Iterable[Row]:
     files = sorted(find_data_set("ctu-uhb").glob("*.hea"))
-    yield _analyze(files[0])
     yield _refresh([ctgcad.read(file) for file in files[:_BED_COUNT]])
-
-
-def _analyze(file: Path) -> Row:
-    ours = [str(Path(sys.executable).with_name("ctgcad")), "analyze", str(file)]
-    peer = [sys.executable, "-c", "import numpy, scipy.signal"]
-    ours_s, peer_s = median_times_s(
-        lambda: subprocess.run(ours, check=True, capture_output=True),
-        lambda: subprocess.run(peer, check=True, capture_output=True),
-        rounds=9,
-    )
-    return Row(
-        "`ctgcad analyze` of one file, whole process",
-        f"{ours_s:.2f} s",
-        f"`import numpy, scipy.signal`: {peer_s:.2f} s",
-        f"{ours_s / peer_s:.2f} times",
-        "at most 1.5 times",
-        ours_s <= 1.5 * peer_s,
-        f"{_peak_mb(ours):.0f} MB; the peer {_peak_mb(peer):.0f} MB",
-    )
-
-
-def _peak_mb(command: list[str]) -> float:
-    peak = 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-    return peak / 1e6
 
 
 def _refresh(labours: list[Recording]) -> Row:

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
-from benchmarks.plain_cleaning import clean_plainly
 from ctgcad.cleaning import SampleQuality, clean, clean_as_published
 from ctgcad.interpretation import interpret
 from ctgcad.recording import Recording
+from tests.interpretation.plain_cleaning import clean_plainly
 from tests.interpretation.traces import Trace, events, verdict
 
 

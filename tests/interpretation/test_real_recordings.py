@@ -8,9 +8,9 @@ import pytest
 import ctgcad
 from benchmarks.accuracy import scores as scores
 from benchmarks.accuracy.interpretation import count_categories
-from benchmarks.plain_cleaning import clean_plainly
 from ctgcad.cleaning import clean
 from ctgcad.interpretation import interpret
+from tests.interpretation.plain_cleaning import clean_plainly
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

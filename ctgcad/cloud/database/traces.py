@@ -14,7 +14,8 @@ from ctgcad.recording import CHANNELS, SAMPLE_RATE_HZ, Signal
 BLOCK_SAMPLES = 120 * SAMPLE_RATE_HZ
 
 # All but a window's last block are the same at the next update. Keyed by the bytes, so never stale.
-_decode_block = lru_cache(maxsize=2048)(wire.decode_samples)
+# It holds the windows of 250 beds, in 80 MB. With more beds than it holds, it would never be hit.
+_decode_block = lru_cache(maxsize=8192)(wire.decode_samples)
 
 
 class Stretch(NamedTuple):

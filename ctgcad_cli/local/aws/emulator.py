@@ -8,14 +8,16 @@ import gc
 import logging
 import sys
 import threading
+import time
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
 from io import BytesIO
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from moto.core.model_instances import reset_model_data
 from moto.moto_server.werkzeug_app import DomainDispatcherApplication, MotoRequestHandler, create_backend_app
-from moto.sqs.models import Queue
+from moto.sqs.models import Message, Queue, SQSBackend
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Request, Response
 
@@ -31,6 +33,8 @@ class _OneAtATime:
 
     def __init__(self) -> None:
         self._moto = DomainDispatcherApplication(create_backend_app)
+        # Or it would list its own source folder at each request.
+        self._moto.get_backend_for_host = cache(self._moto.get_backend_for_host)  # type: ignore[method-assign]
         self._turn = threading.Condition()
         self._request_count = 0
 
@@ -56,6 +60,12 @@ class _OneAtATime:
         self._turn.wait_for(lambda: queue.messages, timeout_s)
 
 
+def _is_retained(backend: SQSBackend, queue_name: str, message: Message) -> bool:
+    """moto's own check counts the whole queue nine times for each message."""
+    retention_s = backend.get_queue(queue_name).message_retention_period  # type: ignore[attr-defined]
+    return bool(time.time() < (message.sent_timestamp or 0) / 1000 + retention_s)
+
+
 def serve(descriptor: int) -> None:
     # Imported first and then frozen, so that the garbage collector does not keep walking them.
     for service in _SERVICES:
@@ -63,6 +73,7 @@ def serve(descriptor: int) -> None:
     gc.freeze()
     application = _OneAtATime()
     Queue.wait_for_messages = lambda self, timeout: application.wait_for_messages(self, timeout)  # type: ignore[method-assign]
+    SQSBackend.is_message_valid_based_on_retention_period = _is_retained  # type: ignore[method-assign,assignment]
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     make_server(
         loopback.ADDRESS, 0, application, threaded=True, request_handler=MotoRequestHandler, fd=descriptor

@@ -29,7 +29,7 @@ class CellPositions:
         is_edge = data == ord(separator)
         is_edge |= data == _NEWLINE
         self._edges = edges = is_edge.nonzero()[0]
-        breaks = (data[edges] == _NEWLINE).nonzero()[0]
+        breaks = (data.take(edges) == _NEWLINE).nonzero()[0]
         self.line_starts: Positions = edges[breaks]
         """In the text as it was given, with one more for its end."""
         cell_counts = np.diff(breaks)
@@ -41,7 +41,11 @@ class CellPositions:
             is_quoted = np.searchsorted(np.flatnonzero(data == _QUOTE), edges) % 2 == 1
             is_regular &= ~np.logical_or.reduceat(is_quoted[:-1], breaks[:-1]) & ~is_quoted[breaks[1:]]
         self.lines: Positions = is_regular.nonzero()[0]
-        self._first_edges = breaks[self.lines]
+        self._first_edges: Positions | slice = breaks[self.lines]
+        self.regular: Positions | slice = self.lines
+        """The same lines. In most files they are a slice, which is far quicker to index by."""
+        if len(self.lines) == len(cell_counts) and (cell_counts == width).all():
+            self._first_edges, self.regular = slice(0, breaks[-1], width), slice(None)
         self.first_bytes: Bytes = data[self.line_starts[self.lines] + 1]
 
     def column(self, position: int) -> ColumnCells:
@@ -67,21 +71,21 @@ def read_rows(text: bytes, parser: RowParser) -> tuple[Table, Mask, Mask, Positi
     for slot, position, scale in parser.slots:
         values = _read_values(sheet.column(position), parser.values, scale)
         is_plain &= values != np.inf
-        table[:, FIRST_VALUE + slot][sheet.lines] = values
+        table[:, FIRST_VALUE + slot][sheet.regular] = values
     times_s = _read_times(sheet, parser)
     if times_s is None:
         has_number = ~np.isnan(table[sheet.lines, FIRST_VALUE:]).all(axis=1)
         is_total = table[sheet.lines, FIRST_VALUE] > POSSIBLE_BPM[1]
         is_plain &= has_number & ~is_total & (sheet.first_bytes - ZERO < 10)
     else:
-        table[:, TIME][sheet.lines] = times_s
+        table[:, TIME][sheet.regular] = times_s
         is_plain &= ~np.isnan(times_s)
     if identities := layout.uses.identities:
         is_plain[1:] &= is_plain[:-1] & (np.diff(sheet.lines) == 1)
         for position in identities:
             is_plain &= ~sheet.column(position).changes()
     is_read = np.zeros(line_count, np.bool_)
-    is_read[sheet.lines] = is_plain
+    is_read[sheet.regular] = is_plain
     return table, is_read, sheet.is_empty, sheet.line_starts
 
 
@@ -93,7 +97,7 @@ def _read_values(column: ColumnCells, reader: Values, rate_scale: float | None) 
 
     cells, which = column.distinct(_MOST_DISTINCT_CELLS)
     read = (None if cell is None or cell.count('"') not in (0, 2) else reader[trim(cell)] for cell in cells)
-    values = scaled(np.array([np.inf if value is None else value for value in read]))[which]
+    values = scaled(np.array([np.inf if value is None else value for value in read])).take(which)
     if None in cells:
         rows = (values == np.inf).nonzero()[0]
         numbers = _read_numbers(column.select(rows), reader.decimal_mark)

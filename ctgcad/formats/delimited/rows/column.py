@@ -18,6 +18,8 @@ _LONGEST_CELL = 64
 _MOST_SHAPES_OF_A_LENGTH = 6
 # By a cell's length. A longer cell gives a word that no text does, since lines hold no NUL.
 _WORD_MASKS = np.array([*((1 << 8 * length) - 1 for length in range(WORD_BYTES + 1)), 0xFF00], np.uint64)
+_SLOT_BITS = 14
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class ColumnCells:
@@ -44,7 +46,7 @@ class ColumnCells:
             found = found[np.concatenate([[True], found[1:] != found[:-1]])]
             if len(found) > most:
                 return [None], np.zeros(len(words), np.intp)
-            which = found.searchsorted(words)
+            which = _find_each(words, found)
         cells = found.astype("<u8").view(f"S{WORD_BYTES}").tolist()
         return [cell.decode() if cell.isascii() and 0 not in cell else None for cell in cells], which
 
@@ -87,3 +89,14 @@ class ColumnCells:
     def _windows(self, item: str) -> NDArray[Any]:
         """An item that starts at each byte of the text."""
         return np.ndarray(len(self._text) - np.dtype(item).itemsize + 1, item, self._text, strides=(1,))
+
+
+def _find_each(words: NDArray[np.uint64], found: NDArray[np.uint64]) -> Positions:
+    """As `found.searchsorted(words)`, which is left only the few words that share a slot of a hash table."""
+    known_slots, slots = ((each * _SCATTER >> 64 - _SLOT_BITS).view(np.int64) for each in (found, words))
+    table = np.empty(2**_SLOT_BITS, np.intp)
+    table[known_slots] = np.arange(len(found))
+    which = table.take(slots)
+    missed = (found.take(which) != words).nonzero()[0]
+    which[missed] = found.searchsorted(words[missed])
+    return which

@@ -1,6 +1,6 @@
 """The default cleaning of one fetal channel as plain Python loops over a list, one sample at a time.
 
-It shares no code with `ctgcad.cleaning`, so it is both the benchmark's peer and the tests' reference.
+It shares no code with `ctgcad.cleaning`, so it is the tests' reference.
 """
 
 from dataclasses import dataclass
