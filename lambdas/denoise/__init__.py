@@ -10,7 +10,7 @@ from ctgcad.cloud.facts import Fact
 from ctgcad.cloud.labours.regrouping import regroup
 from ctgcad.cloud.messages import AgentHeard, Message, Work, send_messages
 from ctgcad.cloud.object_reading import read_if_present
-from lambdas.denoise.archiving import DenoiseEnvironment, update_archive
+from lambdas.denoise.archiving import DenoiseEnvironment, is_archive_due, update_archive
 from lambdas.shared.batches import process_queue_batch
 from lambdas.shared.runtime import Event, Handler, Runtime, logger
 
@@ -38,8 +38,12 @@ def _process(message: Message, runtime: Runtime[DenoiseEnvironment]) -> None:
     due = [key for key, state in states.items() if state and state.assessed_revision < state.revision]
     send_messages(runtime.sqs, runtime.env.assess_queue_url, [Work(recording_id=key) for key in due])
     for key, state in states.items():
-        if state is None or state.archived_revision < state.revision or message.rebuild:
+        if state and state.archived_revision == state.revision and not message.rebuild:
+            continue
+        if state is None or is_archive_due(state, rebuild=message.rebuild):
             update_archive(runtime, connection, key, rebuild=message.rebuild)
+        else:
+            recordings.pass_over_archive(connection, state)
 
 
 def _merge(work: Work, runtime: Runtime[DenoiseEnvironment], connection: Connection) -> set[str]:

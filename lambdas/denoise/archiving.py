@@ -40,15 +40,18 @@ def update_archive(
             return
         if state.archived_revision == state.revision and not rebuild:
             return
-        is_due = state.end_sample > 0 and (rebuild or state.has_ended or _has_grown_enough(state))
-        if is_due:
+        if is_archive_due(state, rebuild=rebuild):
             _write(runtime, connection, state)
-        recordings.mark_archived(connection, state, was_written=is_due)
+            recordings.mark_archived(connection, state)
+        else:
+            recordings.pass_over_archive(connection, state)
 
 
-def _has_grown_enough(state: RecordingState) -> bool:
-    return (
-        state.archived_end_sample is None
+def is_archive_due(state: RecordingState, *, rebuild: bool) -> bool:
+    return state.end_sample > 0 and (
+        rebuild
+        or state.has_ended
+        or state.archived_end_sample is None
         or state.end_sample - state.archived_end_sample >= _LIVE_REFRESH_SAMPLES
     )
 

@@ -1,10 +1,12 @@
-"""The quick array routines, against SciPy's."""
+"""The quick array routines, against NumPy's and SciPy's."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from ctgcad.interpretation.grid import quantile
 from ctgcad.interpretation.signal_quality import find_stuck
 from ctgcad.spans import moving_extreme
 
@@ -22,3 +24,9 @@ def test_two_minutes_of_one_value_are_stuck_wherever_they_begin(start, length):
     fhr = (140 + np.arange(1000) % 2).astype(np.float32)
     fhr[start : start + length] = 120
     assert find_stuck(fhr).nonzero()[0].tolist() == [*range(start, start + length)] * (length == 480)
+
+
+@given(st.lists(st.floats(30, 240), min_size=1), st.floats(0, 1))
+def test_a_quantile_is_numpys(values, share):
+    values = np.array([np.nan, *values])
+    assert quantile(values, share) == pytest.approx(np.nanquantile(values, share))

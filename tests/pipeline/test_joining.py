@@ -153,7 +153,7 @@ def test_in_any_order_and_with_repeats_no_sample_ends_under_the_wrong_woman(db, 
 
     for woman, bpm in rates.items():
         (row,) = db.execute("SELECT recording_id, end_sample FROM labours WHERE patient = %s", [woman])
-        fhr = parts.load_labour_samples(db, row["recording_id"], 0, row["end_sample"])[0]
+        fhr = parts.load_samples_and_status(db, row["recording_id"], 0, row["end_sample"])[0][0]
         np.testing.assert_array_equal(fhr, np.tile(steady(bpm, 10).fhr, 4))
     assert not db.execute(
         "SELECT FROM alerts WHERE recording_id NOT IN (SELECT labour_id FROM parts)"

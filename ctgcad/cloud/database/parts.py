@@ -82,34 +82,39 @@ def replace_parts(connection: Connection, labour_ids: Collection[str], parts: Se
     )
 
 
-def load_labour_samples(connection: Connection, labour_id: str, first_sample: int, end_sample: int) -> Signal:
-    """A row for each channel; NaN where there was no signal, between two beds too."""
-    return load_windows(connection, {labour_id: (first_sample, end_sample)})[labour_id]
-
-
 def load_windows(connection: Connection, windows: Mapping[str, tuple[int, int]]) -> dict[str, Signal]:
-    """The same for many labours, each with its first and end sample, in two queries."""
+    """The samples of many labours, each with its first and end sample, in two queries.
+
+    A row for each channel; NaN where there was no signal, between two beds too.
+    """
+    return _lay_out_samples(connection, windows, list(_stretches(connection, windows)))
+
+
+def load_samples_and_status(
+    connection: Connection, labour_id: str, first_sample: int, end_sample: int
+) -> tuple[Signal, Status | None]:
+    """The status is None unless some of it came straight from a monitor."""
+    window = {labour_id: (first_sample, end_sample)}
+    found = list(_stretches(connection, window))
+    pieces = [
+        (first + part.shift - first_sample, statuses.load_status(connection, part.recording_id, first, end))
+        for part, first, end in found
+    ]
+    return _lay_out_samples(connection, window, found)[labour_id], lay_out(pieces, end_sample - first_sample)
+
+
+def _lay_out_samples(
+    connection: Connection, windows: Mapping[str, tuple[int, int]], found: Sequence[tuple[Part, int, int]]
+) -> dict[str, Signal]:
     samples = {
         labour_id: np.full((len(CHANNELS), end - first), np.nan, np.float32)
         for labour_id, (first, end) in windows.items()
     }
-    found = list(_stretches(connection, windows))
     stretches = [traces.Stretch(part.recording_id, first, end) for part, first, end in found]
     for (part, first, end), piece in zip(found, traces.load_stretches(connection, stretches), strict=True):
         at = first + part.shift - windows[part.labour_id][0]
         samples[part.labour_id][:, at : at + end - first] = piece
     return samples
-
-
-def load_labour_status(
-    connection: Connection, labour_id: str, first_sample: int, end_sample: int
-) -> Status | None:
-    """None unless some of it came straight from a monitor."""
-    pieces = [
-        (first + part.shift - first_sample, statuses.load_status(connection, part.recording_id, first, end))
-        for part, first, end in _stretches(connection, {labour_id: (first_sample, end_sample)})
-    ]
-    return lay_out(pieces, end_sample - first_sample)
 
 
 def _stretches(

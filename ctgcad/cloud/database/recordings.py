@@ -85,14 +85,17 @@ def load_for_analysis(connection: Connection, state: RecordingState) -> Recordin
             "Part of this trace has not arrived from the hospital yet, and counts as lost signal."
         )
     memory = load_memory(connection, state.recording_id)
+    samples, status = parts.load_samples_and_status(
+        connection, state.recording_id, first_sample, state.end_sample
+    )
     return Recording(
         state.recording_id,
-        parts.load_labour_samples(connection, state.recording_id, first_sample, state.end_sample),
+        samples,
         first_sample,
         context=load_context(connection, state.recording_id),
         warnings=warnings,
         memory=memory.without_findings() if memory and state.has_ended else memory,
-        status=parts.load_labour_status(connection, state.recording_id, first_sample, state.end_sample),
+        status=status,
     )
 
 
@@ -223,10 +226,19 @@ def lock_archive(connection: Connection, recording_id: str) -> None:
     connection.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [recording_id])
 
 
-def mark_archived(connection: Connection, state: RecordingState, *, was_written: bool) -> None:
+def mark_archived(connection: Connection, state: RecordingState) -> None:
     connection.execute(
         "UPDATE recordings SET archived_revision = %s, archived_end_sample = %s WHERE recording_id = %s",
-        [state.revision, state.end_sample if was_written else state.archived_end_sample, state.recording_id],
+        [state.revision, state.end_sample, state.recording_id],
+    )
+
+
+def pass_over_archive(connection: Connection, state: RecordingState) -> None:
+    """Notes that this revision needs no new objects. It needs no lock, since it writes none."""
+    connection.execute(
+        "UPDATE recordings SET archived_revision = %(revision)s"
+        " WHERE recording_id = %(id)s AND archived_revision < %(revision)s",
+        {"revision": state.revision, "id": state.recording_id},
     )
 
 

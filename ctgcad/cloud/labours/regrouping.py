@@ -67,13 +67,14 @@ def make_plan(connection: Connection, names: Collection[str], ignoring: Collecti
     """Changes nothing."""
     patients = {*names, *_list_possible_owners(connection, names)}
     while True:
-        patients, _ = facts.load_merges(connection, patients)
+        patients, merges = facts.load_merges(connection, patients)
         sources = {
             key: each for key, each in _load_sources(connection, patients).items() if key not in ignoring
         }
         known = facts.load_facts(connection, {*patients, *sources})
         named = {*patients, *(fact.patient for fact in known), *(each.patient for each in sources.values())}
-        _, merges = facts.load_merges(connection, named)
+        if named != patients:
+            _, merges = facts.load_merges(connection, named)
         owned = {key: _divide(source, known, merges) for key, source in sources.items()}
         stored = [part for part in parts.load_parts(connection, sources) if part.recording_id in sources]
         # Samples that pass between two women change the labours of both.

@@ -1,13 +1,11 @@
 """The rules on long decelerations and on repetitive ones."""
 
-import numpy as np
-
 from ctgcad.assessment import Finding
 from ctgcad.interpretation.decelerations import Deceleration
 from ctgcad.interpretation.excursions import PROLONGED, Excursion
 from ctgcad.interpretation.figo.repetition import by_type, lasting_run, repeats
 from ctgcad.interpretation.figo.wording import minutes
-from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE, median
+from ctgcad.interpretation.grid import SAMPLES_PER_MINUTE, median, quantile
 from ctgcad.interpretation.morphology import RECENT_MIN, REVIEWED_MIN, Morphology
 from ctgcad.interpretation.variability import longest_reduced_s
 from ctgcad.recording import SAMPLE_RATE_HZ
@@ -47,7 +45,7 @@ def judge_decelerations(trace: Morphology, *, is_flat: bool) -> list[Finding]:
 
 def _judge_prolonged(trace: Morphology, dip: Excursion) -> Finding:
     rates = trace.fhr[dip.start : dip.end]
-    low_bpm, usual_bpm = float(np.nanquantile(rates, _LOW_QUANTILE)), trace.baseline.item(dip.start)
+    low_bpm, usual_bpm = quantile(rates, _LOW_QUANTILE), trace.baseline.item(dip.start)
     length = minutes(dip.length) + (", not yet recovered" if trace.is_under_way(dip.end) else "")
     if low_bpm >= LOWEST_NORMAL_BPM and usual_bpm - low_bpm < _DEEP_FALL_BPM:
         text = (
@@ -55,7 +53,7 @@ def _judge_prolonged(trace: Morphology, dip: Excursion) -> Finding:
             "That is in the normal range, and may be a change of baseline."
         )
         return trace.finding("fall_within_normal_range", "suspicious", text, dip.start, dip.end)
-    nadir_bpm = np.nanquantile(rates, _NADIR_QUANTILE)
+    nadir_bpm = quantile(rates, _NADIR_QUANTILE)
     text = f"Prolonged deceleration from {usual_bpm:.0f} to about {nadir_bpm:.0f} bpm for {length}"
     if dip.length > _PATHOLOGICAL:
         return trace.finding("deceleration_over_5_min", "pathological", f"{text}.", dip.start, dip.end)

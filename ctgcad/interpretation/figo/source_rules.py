@@ -7,7 +7,13 @@ import numpy as np
 from ctgcad.assessment import Finding
 from ctgcad.cleaning.stretches import JUMP_BPM
 from ctgcad.interpretation.contractions import Contraction
-from ctgcad.interpretation.grid import EPOCHS_PER_MINUTE, SAMPLES_PER_EPOCH, SAMPLES_PER_MINUTE, median
+from ctgcad.interpretation.grid import (
+    EPOCHS_PER_MINUTE,
+    SAMPLES_PER_EPOCH,
+    SAMPLES_PER_MINUTE,
+    median,
+    quantile,
+)
 from ctgcad.interpretation.low_spells import LowSpell
 from ctgcad.interpretation.morphology import Morphology
 from ctgcad.recording import SAMPLE_RATE_HZ
@@ -80,7 +86,7 @@ def _judge_recovery(trace: Morphology, spell: LowSpell) -> list[Finding]:
     before = _recorded(trace.epochs[: spell.start // SAMPLES_PER_EPOCH])[-10 * EPOCHS_PER_MINUTE :]
     if len(before) >= EPOCHS_PER_MINUTE and len(after) >= _SHORTEST_MATERNAL:
         limit_bpm = min(median(before) - _OTHER_LEVEL_BPM, _HIGHEST_MATERNAL_BPM)
-        is_clear_of_the_fall = np.quantile(after, 0.1) > low_bpm + JUMP_BPM
+        is_clear_of_the_fall = quantile(after, 0.1) > low_bpm + JUMP_BPM
         if (
             spell.length >= _SHORTEST_BEFORE_MOTHER
             and is_clear_of_the_fall

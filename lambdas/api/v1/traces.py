@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ctgcad.cloud import object_keys
-from ctgcad.cloud.database.parts import load_labour_samples, load_labour_status
+from ctgcad.cloud.database.parts import load_samples_and_status
 from ctgcad.cloud.database.recordings import load_memory
 from ctgcad.cloud.object_reading import get_if_present
 from ctgcad.interpretation import interpret
@@ -51,9 +51,8 @@ def get_trace(call: Call, query: TraceQuery) -> Trace:
         read_end_s = min(end_s + _MARGIN_S, found.duration_s)
         read_start_s = max(min(start_s - _MARGIN_S, read_end_s - ANALYSIS_WINDOW_S), 0)
     first, end = int(read_start_s * SAMPLE_RATE_HZ), round(read_end_s * SAMPLE_RATE_HZ)
-    samples = load_labour_samples(call.connection, found.recording_id, first, end)
+    samples, status = load_samples_and_status(call.connection, found.recording_id, first, end)
     memory = load_memory(call.connection, found.recording_id)
-    status = load_labour_status(call.connection, found.recording_id, first, end)
     recording = Recording(found.recording_id, samples, first, memory=memory, status=status)
     return trace_between(recording, interpret(recording), start_s, end_s)
 
