@@ -3,8 +3,8 @@
 import re
 from functools import cache
 
-from botocore.model import StringShape
-from botocore.session import Session
+from botocore.loaders import Loader
+from botocore.model import ServiceModel, StringShape
 
 # From CloudFormation's schemas for each region, against which a test checks it.
 LACKING_TYPES = {
@@ -70,6 +70,7 @@ def _are_in_range(fields: list[str]) -> bool:
 
 @cache
 def _instance_types() -> dict[str, list[str]]:
-    model = Session().get_service_model("sagemaker")
+    # Not through a session, which fails if AWS_PROFILE names no profile.
+    model = ServiceModel(Loader().load_service_model("sagemaker", "service-2"))
     shapes = {use: model.shape_for(name) for use, name in _INSTANCE_SHAPES.items()}
     return {use: shape.enum for use, shape in shapes.items() if isinstance(shape, StringShape)}

@@ -56,6 +56,8 @@ def test_the_sdk_builds_offline_the_very_files_that_synthesis_reads(tmp_path):
 
 def test_synthesis_is_offline_and_gives_the_same_bytes_in_another_process(templates_folder, tmp_path):
     code = (
+        # As `make synth` sets it.
+        "import os; os.environ['AWS_PROFILE'] = ''; "
         "from pathlib import Path; from tests.serving.example import synthesize_example; "
         f"synthesize_example(Path({str(tmp_path)!r})); assert 'sagemaker' not in sys.modules"
     )
