@@ -19,7 +19,7 @@ test: .venv/.with-dev node_modules/.installed
 	$(MAKE) --jobs 2 lint pytest
 
 pytest: .venv/.with-dev node_modules/.installed
-	$(BIN)/pytest --numprocesses 2 --dist loadscope
+	$(BIN)/pytest --numprocesses 2 --dist loadscope --no-loadscope-reorder
 
 # Under a minute on two cores: the golden test, and the others that need no server and no real recordings.
 quick: .venv/.with-dev

@@ -60,6 +60,8 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    # The longest modules go first, so that neither core ends up waiting for the other.
+    items.sort(key=lambda item: item.path.parent.name not in ("end_to_end", "faults", "upgrade", "ward"))
     if config.getoption("quick"):
         slow = [item for item in items if {"postgres", "browser", "data_set"} & set(item.fixturenames)]
         config.hook.pytest_deselected(items=slow)
