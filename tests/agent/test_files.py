@@ -127,9 +127,14 @@ def test_files_with_no_labels_and_equal_rows_stay_apart(ward):
 
 
 def test_truncation_loses_nothing_that_was_there_at_the_last_look(ward, labour):
-    ward.write(FILE, labour.rows(400, 440))
+    # The second of these goes at the bed's turn, so its next turn is a whole interval away.
+    for row in (400, 404):
+        ward.write(FILE, labour.rows(row, row + 4))
+        while ward.sent_sample_count == row:
+            ward.run(1)
+    ward.write(FILE, labour.rows(408, 440))
     ward.run(1)
-    assert ward.sent_sample_count == 400
+    assert ward.sent_sample_count == 408
     ward.write(FILE, HEADER + labour.rows(440, 600), "wb")
     ward.run()
     assert ward.values == [labour.expect(0, 600)]

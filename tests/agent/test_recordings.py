@@ -29,7 +29,8 @@ def test_a_live_bed_costs_one_record_for_each_interval(ward):
         ward.write(FILE, labour.rows(row, row + 4))
         ward.run(1)
         assert ward.sent_sample_count >= row + 4 - 40
-    assert len(ward.chunks) == 10
+    # Its first interval may be short.
+    assert len(ward.chunks) in (10, 11)
     assert ward.clock.now - ward.chunks[-1].header.recorded_at.timestamp() < 11
 
 
