@@ -68,12 +68,7 @@ def judge(
     doubts = [*judge_unconfirmed(with_doubted, clinical), *doubts]
     category = _decide(clinical, doubts, lost_s)
 
-    findings = [each for each in (*doubts, *clinical) if each.category != "normal" or category == "normal"]
-    findings.sort(key=lambda each: (each.category != category, _GRAVEST_FIRST.index(each.category)))
-    reasons = [_with_times(each) for each in findings]
-    if category == "uninterpretable" and (last := _last_clinical(findings)):
-        reasons[0] = f"Last seen: {_with_times(last)} {reasons[0]}"
-        findings[0] = findings[0].model_copy(update={"text": f"Last seen: {last.text} {findings[0].text}"})
+    findings, reasons = _in_order([*doubts, *clinical], category)
     advice = [
         *([] if doubts else rise),
         *judge_contractions(trace),
@@ -103,6 +98,17 @@ def judge(
         "baseline_rise_bpm": rise_bpm,
     }
     return figo, measures.model_copy(update=current)
+
+
+def _in_order(found: list[Finding], category: Category) -> tuple[list[Finding], list[str]]:
+    """The findings to show, with the cause of the category first, and their sentences."""
+    findings = [each for each in found if each.category != "normal" or category == "normal"]
+    findings.sort(key=lambda each: (each.category != category, _GRAVEST_FIRST.index(each.category)))
+    reasons = [_with_times(each) for each in findings]
+    if category == "uninterpretable" and (last := _last_clinical(findings)):
+        reasons[0] = f"Last seen: {_with_times(last)} {reasons[0]}"
+        findings[0] = findings[0].model_copy(update={"text": f"Last seen: {last.text} {findings[0].text}"})
+    return findings, reasons
 
 
 def _hold(clinical: list[Finding], memory: FetusMemory, now_s: float) -> list[Finding]:
