@@ -2,7 +2,6 @@
 
 import os
 import platform
-import resource
 import shutil
 import signal
 import statistics
@@ -16,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.measuring import Row
+from benchmarks.measuring import Row, children_cpu_s
 from ctgcad_cli.local.host.processes import PlatformError, ctgcad_command
 from infra.packaging.building import BuildTarget
 from infra.packaging.lambda_bundle import build_lambda_bundle
@@ -90,12 +89,8 @@ def _measure_function() -> Row:
 
 
 def _import_cpu_s(bundle: Path) -> float:
-    def used_s() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    before_s = used_s()
+    before_s = children_cpu_s()
     # As in Lambda, nothing is written, and nothing but the bundle is installed.
     command = [sys.executable, "-B", "-S", "-c", "import lambdas.assess"]
     subprocess.run(command, cwd=bundle, env={"OMP_NUM_THREADS": "1"}, check=True)
-    return used_s() - before_s
+    return children_cpu_s() - before_s

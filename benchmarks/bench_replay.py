@@ -1,12 +1,11 @@
 """`ctgcad replay` of every labour, as a whole command."""
 
-import resource
 import subprocess
 import time
 from collections.abc import Iterable
 
 from benchmarks.data_sets import find_data_set
-from benchmarks.measuring import Row
+from benchmarks.measuring import Row, children_cpu_s
 from ctgcad_cli.local.host.processes import ctgcad_command
 
 _TARGET_S = 40
@@ -14,10 +13,9 @@ _TARGET_S = 40
 
 def measure() -> Iterable[Row]:
     files = [str(path) for path in sorted(find_data_set("ctu-uhb").glob("*.hea"))]
-    before, start_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
+    before_s, start_s = children_cpu_s(), time.monotonic()
     subprocess.run(ctgcad_command("replay", "--json", *files), stdout=subprocess.DEVNULL, check=True)
-    after, duration_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic() - start_s
-    cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    cpu_s, duration_s = children_cpu_s() - before_s, time.monotonic() - start_s
     yield Row(
         f"`ctgcad replay` of {len(files)} labours",
         f"{cpu_s:.0f} s of CPU",

@@ -1,5 +1,6 @@
 """Timing, memory, and the row that every benchmark reports."""
 
+import resource
 import statistics
 import time
 import tracemalloc
@@ -28,6 +29,12 @@ def median_times_s(*contenders: Callable[[], object], rounds: int = 21) -> list[
             contender()
             own_times_s.append(time.perf_counter() - start_s)
     return [statistics.median(own_times_s[1:]) for own_times_s in times_s]
+
+
+def children_cpu_s() -> float:
+    """A running total, of the child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def peak_allocated_mb(work: Callable[[], object]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ctgcad.recording import SAMPLE_RATE_HZ, Signal
-from ctgcad.spans import Values, ratio
+from ctgcad.spans import Values, ratio, zero_gaps
 
 SAMPLES_PER_MINUTE = 60 * SAMPLE_RATE_HZ
 SAMPLES_PER_EPOCH = 15
@@ -60,24 +60,26 @@ def block_means(values: Values, size: int = SAMPLES_PER_EPOCH) -> NDArray[np.flo
     is_missing = np.isnan(values)
     if not np.count_nonzero(is_missing):
         return block_sums(values, size) / size
-    known = values.copy()
-    known[is_missing] = 0
-    return ratio(block_sums(known, size), size - block_sums(is_missing, size))
+    return ratio(block_sums(zero_gaps(values), size), size - block_sums(is_missing, size))
 
 
 def median(values: Values) -> float:
     """Of the values that are not NaN, or NaN with none. Far quicker than NumPy's on a few values."""
-    known = values[~np.isnan(values)]
-    known.sort()
+    known = _sorted_known(values)
     return float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
 
 
 def quantile(values: Values, share: float) -> float:
-    """As `np.nanquantile`, at a tenth of its cost."""
-    known = values[~np.isnan(values)]
-    known.sort()
+    """As `np.nanquantile`, without its cost for each call."""
+    known = _sorted_known(values)
     if not len(known):
         return np.nan
     index, fraction = divmod(share * (len(known) - 1), 1)
     below, above = known.item(int(index)), known.item(min(int(index) + 1, len(known) - 1))
     return below + fraction * (above - below)
+
+
+def _sorted_known(values: Values) -> Values:
+    known = values[~np.isnan(values)]
+    known.sort()
+    return known

@@ -1,6 +1,5 @@
 """Spells under 100 bpm. They need no baseline, so they show in a trace's first minutes, and through gaps."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +54,7 @@ def find_low_spells(epochs: Values, baseline_epochs: Values) -> list[LowSpell]:
         return []
     lows = np.array(runs(is_low)).T.tolist()
     masks = (is_low, epochs >= PATHOLOGICAL_BELOW_BPM, epochs >= LOWEST_NORMAL_BPM)
-    totals = [totals_before(mask).item for mask in masks]
+    totals = [totals_before(mask).tolist() for mask in masks]
     is_down = (epochs < baseline_epochs - EVENT_BPM).tolist()
     spells = []
     for tolerance in (_UNBROKEN, _BROKEN):
@@ -72,7 +71,7 @@ def find_low_spells(epochs: Values, baseline_epochs: Values) -> list[LowSpell]:
 
 
 def _find_spans(
-    lows: list[list[int]], totals: Sequence[Callable[[int], float]], tolerance: _Tolerance
+    lows: list[list[int]], totals: list[list[float]], tolerance: _Tolerance
 ) -> list[tuple[int, int]]:
     """Joins the runs of low epochs. `totals` count the low, other and normal epochs before a position."""
     low, above, normal = totals
@@ -80,16 +79,16 @@ def _find_spans(
     for start, end in lows:
         if spans and (
             start - (last := spans[-1][1]) <= tolerance.gap
-            and normal(start) - normal(last) <= tolerance.normal_rate
-            and above(start) - above(last) <= tolerance.partial_recovery
+            and normal[start] - normal[last] <= tolerance.normal_rate
+            and above[start] - above[last] <= tolerance.partial_recovery
         ):
             start = spans.pop()[0]
         spans.append((start, end))
     return [
         (start, end)
         for start, end in spans
-        if (count := low(end) - low(start)) >= max(_SHORTEST, _LEAST_SEEN_SHARE * (end - start))
-        and count >= tolerance.least_low_share * (count + above(end) - above(start))
+        if (count := low[end] - low[start]) >= max(_SHORTEST, _LEAST_SEEN_SHARE * (end - start))
+        and count >= tolerance.least_low_share * (count + above[end] - above[start])
     ]
 
 

@@ -40,12 +40,12 @@ def find_shallow_dips(fhr: Signal, epochs: Values, accelerations: list[Excursion
     # The median around a dip is flat only if one of its minutes is.
     if not np.count_nonzero(quick_bpm < _FLAT_BELOW_BPM):
         return ShallowDips([], fhr)
-    rises_min = [rise.peak // SAMPLES_PER_MINUTE for rise in accelerations]
     # The lowest of the highest nearby rates runs level across a dip, and follows a slope or a step.
     resting = moving_extreme(np.minimum, moving_extreme(np.maximum, smooth, _RESTING_REACH), _RESTING_REACH)
     depth = _to_samples(resting - smooth)
     starts, ends = runs(depth > _EDGE_BPM)
     is_long = ends - starts >= _SHORTEST
+    rises_min = [rise.peak // SAMPLES_PER_MINUTE for rise in accelerations]
     dips = []
     for dip in describe_excursions(depth, starts[is_long], ends[is_long]):
         minute = dip.peak // SAMPLES_PER_MINUTE
